@@ -121,7 +121,7 @@ static void
 add_field(FlashAllowList *list, int field, const FlashKeyTest *test)
 {
 	const FlashDirectory *directory = &list->directory;
-	uint32 per_leaf = test != NULL ? FLASH_DIRECTORY_ROOM / test->width : FLASH_TIDS_PER_LEAF;
+	uint32 per_leaf = flash_entries_per_leaf(&directory->graph->meta, field);
 
 	list->fields[list->field_count++] = (FlashFieldBits){
 		field, test, per_leaf, palloc0(sizeof(uint64 *) * (directory->limit / per_leaf + 1))};
