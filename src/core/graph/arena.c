@@ -24,9 +24,10 @@ static inline FlashNode *
 node_at(FlashStore *store, FlashNodeId id)
 {
 	const FlashArena *arena = (FlashArena *) store;
+	FlashNodeId place = id & (((FlashNodeId) 1 << arena->stripe_shift) - 1);
 
 	FLASH_ASSERT(id < arena->header->limit);
-	return (FlashNode *) (arena->nodes + id * arena->stride);
+	return (FlashNode *) (arena->stripes[id >> arena->stripe_shift] + place * arena->stride);
 }
 
 static const FlashNode *
@@ -111,10 +112,38 @@ node_stride(const FlashLayout *layout)
 	return FLASH_ROUND_UP(flash_lengths_size(layout) + layout->size, CACHE_LINE) | CACHE_LINE;
 }
 
-size_t
-flash_arena_size(const FlashLayout *layout, FlashNodeId nodes)
+static int
+stripe_shift(FlashNodeId nodes)
 {
-	return sizeof(FlashArenaHeader) + CACHE_LINE + nodes * (1 + node_stride(layout));
+	int shift = 0;
+
+	while ((uint64_t) FLASH_ARENA_STRIPES << shift < nodes)
+		shift++;
+	return shift;
+}
+
+/* The first id of a part. That of the part after the last is `nodes`. */
+static uint64_t
+part_start(FlashNodeId nodes, int part, int parts)
+{
+	uint64_t stripe = UINT64_C(1) << stripe_shift(nodes);
+
+	return FLASH_MIN(FLASH_DIVIDE_UP(nodes, stripe) * part / parts * stripe, nodes);
+}
+
+/* What a part has before its nodes. */
+static size_t
+header_size(FlashNodeId nodes, int part)
+{
+	return part == 0 ? sizeof(FlashArenaHeader) + nodes : 0;
+}
+
+size_t
+flash_arena_part_size(const FlashLayout *layout, FlashNodeId nodes, int part, int parts)
+{
+	size_t count = part_start(nodes, part + 1, parts) - part_start(nodes, part, parts);
+
+	return header_size(nodes, part) + CACHE_LINE + count * node_stride(layout);
 }
 
 void
@@ -122,24 +151,36 @@ flash_arena_create(void *memory, FlashNodeId nodes)
 {
 	FlashArenaHeader *header = memory;
 
-	memset(header, 0, sizeof(*header) + nodes);
+	memset(header, 0, header_size(nodes, 0));
 	header->limit = nodes;
 	for (int level = 0; level < FLASH_MAX_LEVELS; level++)
 		header->entries[level] = FLASH_NO_NODE;
 }
 
 void
-flash_arena_attach(FlashArena *arena, void *memory, const FlashLayout *layout)
+flash_arena_attach_parts(FlashArena *arena, void *const *memory, int parts,
+						 const FlashLayout *layout)
 {
-	FlashArenaHeader *header = memory;
-	uint8_t *start = header->locks + header->limit + flash_lengths_size(layout);
+	FlashArenaHeader *header = memory[0];
+	FlashNodeId nodes = header->limit;
 
-	/* It is the blocks, not the headers, that start on a cache line. */
 	*arena = (FlashArena){
 		.store = {&arena_methods, *layout},
 		.header = header,
-		.nodes = start + (-(uintptr_t) (start + layout->block_offset)) % CACHE_LINE,
 		.stride = node_stride(layout),
+		.stripe_shift = stripe_shift(nodes),
 	};
 	arena->store.layout.keeps_lengths = true;
+	for (int part = 0; part < parts; part++)
+	{
+		uint8_t *start =
+			(uint8_t *) memory[part] + header_size(nodes, part) + flash_lengths_size(layout);
+		uint64_t first = part_start(nodes, part, parts);
+
+		/* It is the blocks, not the headers, that start on a cache line. */
+		start += (-(uintptr_t) (start + layout->block_offset)) % CACHE_LINE;
+		for (uint64_t id = first; id < part_start(nodes, part + 1, parts);
+			 id += UINT64_C(1) << arena->stripe_shift)
+			arena->stripes[id >> arena->stripe_shift] = start + (id - first) * arena->stride;
+	}
 }

@@ -52,11 +52,11 @@ typedef struct FlashBuildShared
 	FlashTruth spacings[FLASH_CROWDING_QUERIES];
 	pg_atomic_uint32 hits;
 	pg_atomic_uint32 region_ends[FLASH_MAX_REGIONS]; /* first counts, then where each has got to */
+	dsm_handle segments[FLASH_ARENA_STRIPES];
 
 	/* The leader sets these between barriers. */
 	bool crowded;
 	bool in_pages;
-	dsm_handle arena;
 	BlockNumber first_block;
 	FlashCalibration calibration;
 } FlashBuildShared;
@@ -95,7 +95,8 @@ typedef struct FlashBuild
 	FlashPlan plan;
 	FlashArena arena;
 	void *private_memory;
-	dsm_segment *segment;
+	dsm_segment *segments[FLASH_ARENA_STRIPES];
+	int parts; /* the segments in use */
 	FlashGraph pages;
 } FlashBuild;
 

@@ -2,6 +2,7 @@
 
 #include <sys/statvfs.h>
 
+#include "access/parallel.h"
 #include "miscadmin.h"
 #include "storage/dsm_impl.h"
 
@@ -97,20 +98,40 @@ open_pages(FlashBuild *build)
 			   build->shared->first_block * build->pages.slots_per_page);
 }
 
-static void
-open_segment(FlashBuild *build)
+/* The part of a shared arena that this participant makes and frees, if there are so many. */
+static int
+own_part(FlashBuild *build)
 {
-	if (flash_is_leader(&build->participant))
+	return flash_is_leader(&build->participant) ? 0 : ParallelWorkerNumber + 1;
+}
+
+/* dsm_create() allocates every page there and then, so the participants share that work. */
+static void
+open_segments(FlashBuild *build, int participants)
+{
+	void *memory[FLASH_ARENA_STRIPES];
+	int own = own_part(build);
+
+	build->parts = Min(participants, FLASH_ARENA_STRIPES);
+	if (own < build->parts)
 	{
-		build->segment = dsm_create(flash_arena_size(&build->layout, build->slots), 0);
-		build->shared->arena = dsm_segment_handle(build->segment);
-		flash_arena_create(dsm_segment_address(build->segment), build->slots);
+		build->segments[own] =
+			dsm_create(flash_arena_part_size(&build->layout, build->slots, own, build->parts), 0);
+		build->shared->segments[own] = dsm_segment_handle(build->segments[own]);
 	}
+	if (own == 0)
+		flash_arena_create(dsm_segment_address(build->segments[own]), build->slots);
 	flash_barrier(&build->participant);
-	if (build->segment == NULL && (build->segment = dsm_attach(build->shared->arena)) == NULL)
-		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-				errmsg("could not map dynamic shared memory segment"));
-	flash_arena_attach(&build->arena, dsm_segment_address(build->segment), &build->layout);
+	for (int part = 0; part < build->parts; part++)
+	{
+		if (part != own)
+			build->segments[part] = dsm_attach(build->shared->segments[part]);
+		if (build->segments[part] == NULL)
+			ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+					errmsg("could not map dynamic shared memory segment"));
+		memory[part] = dsm_segment_address(build->segments[part]);
+	}
+	flash_arena_attach_parts(&build->arena, memory, build->parts, &build->layout);
 	open_store(build, &build->arena.store, 0);
 	if (flash_is_leader(&build->participant))
 		clear_spare_slots(build);
@@ -130,7 +151,7 @@ flash_workspace_open(FlashBuild *build)
 	if (build->shared->in_pages)
 		open_pages(build);
 	else if (participants > 1)
-		open_segment(build);
+		open_segments(build, participants);
 	else
 		flash_workspace_open_private(build);
 }
@@ -143,13 +164,27 @@ flash_workspace_barrier(FlashBuild *build)
 		build->pages.meta = flash_meta_read(build->index);
 }
 
+/* Whoever is the last to unmap a segment does the work of freeing its pages. */
+static void
+close_segments(FlashBuild *build)
+{
+	int own = own_part(build);
+
+	for (int part = 0; part < build->parts; part++)
+		if (part != own)
+			dsm_detach(build->segments[part]);
+	flash_barrier(&build->participant);
+	if (own < build->parts)
+		dsm_detach(build->segments[own]);
+}
+
 void
 flash_workspace_close(FlashBuild *build)
 {
 	if (build->shared->in_pages)
 		flash_graph_unpin(&build->pages);
-	else if (build->segment != NULL)
-		dsm_detach(build->segment);
+	else if (build->parts > 0)
+		close_segments(build);
 	else
 		flash_free(build->private_memory);
 	build->store = NULL;

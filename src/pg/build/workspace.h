@@ -19,6 +19,7 @@ extern void flash_workspace_barrier(FlashBuild *build);
 /* For a lone participant that does its own writing. */
 extern void flash_workspace_open_private(FlashBuild *build);
 
+/* Every participant calls this. */
 extern void flash_workspace_close(FlashBuild *build);
 
 #endif
