@@ -177,6 +177,9 @@ repair_graph(FlashSurvey *survey, FlashLinker *linker)
 		repair.entries[level] = pass_on_entry(survey, store, level);
 		repair.heirs[level] = FLASH_NO_NODE;
 	}
+
+	/* A swap rereads the metapage, whose count of rows may then include some on newer pages. */
+	survey->graph.blocks = RelationGetNumberOfBlocks(survey->graph.index);
 	flash_reach_begin(&repair.reach, store);
 	survey->after_page = repair_page;
 	survey->after_page_state = &repair;
