@@ -127,8 +127,12 @@ open_segments(FlashBuild *build, int participants)
 		if (part != own)
 			build->segments[part] = dsm_attach(build->shared->segments[part]);
 		if (build->segments[part] == NULL)
+		{
+			/* Its maker has failed, and that error is the better one to report. */
+			CHECK_FOR_INTERRUPTS();
 			ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 					errmsg("could not map dynamic shared memory segment"));
+		}
 		memory[part] = dsm_segment_address(build->segments[part]);
 	}
 	flash_arena_attach_parts(&build->arena, memory, build->parts, &build->layout);
