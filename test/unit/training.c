@@ -255,6 +255,40 @@ test_arrangement_is_rotation(void)
 	flash_report("mixing components keeps lengths and angles, whatever their number");
 }
 
+/* Two rows at the centre of a sphere of others, in a table so small that few are trained on. */
+static void
+test_rare_hubs(void)
+{
+	enum
+	{
+		SAMPLED = 4096,
+		DIMENSIONS = 64
+	};
+	FlashCodeRoom room = {.most = flash_useful_subspaces(DIMENSIONS)};
+	FlashTraining training = {.dimensions = DIMENSIONS, .rows = SAMPLED, .codes = {room, room}};
+	FlashModelHeader *image = flash_alloc(flash_training_model_size(&training));
+
+	for (int first_hub = 0; first_hub <= 16; first_hub += 2)
+	{
+		FlashVectors vectors = flash_vectors(FLASH_GAUSSIAN, SAMPLED, DIMENSIONS);
+		FlashTable *table;
+
+		for (int row = 0; row < SAMPLED; row++)
+		{
+			float *vector = flash_vector(&vectors, row);
+			float length = sqrtf(flash_dot(vector, vector, DIMENSIONS));
+			bool is_hub = first_hub > 0 && row / 2 == first_hub / 2;
+
+			for (int i = 0; i < DIMENSIONS; i++)
+				vector[i] *= (is_hub ? 0.1F : 1) / length;
+		}
+		table = flash_table_sketch(vectors, FLASH_METRIC_L2);
+		EXPECT(flash_train(&training, &table->sketches, &table->centre, image));
+		EXPECT_EQUAL(image->coding, first_hub > 0 ? FLASH_CODING_DIRECTION : FLASH_CODING_PLAIN);
+	}
+	flash_report("rare hubs get direction codes, wherever in the sample they fall");
+}
+
 int
 main(void)
 {
@@ -275,6 +309,7 @@ main(void)
 	test_no_variance(FLASH_ZERO, 3, 1100);
 	test_no_variance(FLASH_EQUAL, 3, 16000);
 	test_few_rows();
+	test_rare_hubs();
 	test_given_shapes();
 	test_components(200);
 	test_components(1100);

@@ -25,7 +25,7 @@
 
 /*
  * Rows get direction codes from this hubness on. Evenly spread embeddings and descriptors have up
- * to 2 and gain nothing from them; the token embeddings of language models have 7 to 40.
+ * to 2.7 and gain nothing from them; the token embeddings of language models have 3 to 80.
  */
 #define MAX_PLAIN_HUBNESS 3
 
@@ -198,39 +198,34 @@ sampled_rows(const FlashTraining *training)
 	return (int) FLASH_CLAMP(rows, MIN_SAMPLED_ROWS, INT32_MAX);
 }
 
-/* Also begins the trial, on the rows or on their directions. */
+/* Hubs can be as rare as one row in a thousand, so the whole sample is searched for them. */
 static FlashCoding
-choose_coding(const FlashTraining *training, FlashSample *sample, FlashTrial *trial)
+choose_coding(const FlashTraining *training, FlashSample *sample)
 {
-	flash_trial_init(trial, sample);
-	if (training->codes[FLASH_CODING_DIRECTION].most == 0 ||
-		flash_trial_hubness(trial) <= MAX_PLAIN_HUBNESS)
-		return FLASH_CODING_PLAIN;
-	flash_trial_free(trial);
-	sample->directions = true;
-	flash_trial_init(trial, sample);
-	return FLASH_CODING_DIRECTION;
+	if (training->codes[FLASH_CODING_DIRECTION].most > 0 &&
+		flash_sample_hubness(sample) > MAX_PLAIN_HUBNESS)
+		return FLASH_CODING_DIRECTION;
+	return FLASH_CODING_PLAIN;
 }
 
 static bool
 train_codebook(const FlashTraining *training, FlashSample *sample, FlashModelHeader *image)
 {
-	FlashTrial trial;
-	FlashCoding coding = choose_coding(training, sample, &trial);
+	FlashCoding coding = choose_coding(training, sample);
 	int components = most_components(training, training->codes[coding]);
 	float *basis;
+	FlashTrial trial;
 	FlashShape shape;
 	FlashModel model;
 
+	sample->directions = coding == FLASH_CODING_DIRECTION;
+	sample->count = FLASH_MIN(sample->count, sampled_rows(training));
 	if (training->components == 0)
 		components = FLASH_MIN(components, sampled_rows(training) / SAMPLED_ROWS_PER_COMPONENT);
 	basis = flash_pca(sample, components);
 	if (basis == NULL)
-	{
-		flash_trial_free(&trial);
 		return false;
-	}
-	flash_trial_project(&trial, sample, basis, components);
+	flash_trial_init(&trial, sample, basis, components);
 	shape = choose_shape(training, training->codes[coding], &trial);
 	image->coding = coding;
 	image->subspaces = shape.subspaces;
@@ -266,7 +261,6 @@ flash_train(const FlashTraining *training, const FlashSketchArray *sketches,
 	bool trained = true;
 
 	flash_sample_init(&sample, sketches);
-	sample.count = FLASH_MIN(sample.count, sampled_rows(training));
 	*image = (FlashModelHeader){
 		.coordinates = sketches->format.coordinates,
 		.centre_norm = centre->norm,

@@ -6,7 +6,7 @@
 #define FLASH_CORE_CODEC_TRIAL_H
 
 #include "core/codec/codebook.h"
-#include "core/codec/sample.h"
+#include "core/codec/neighbours.h"
 
 typedef struct FlashShape
 {
@@ -24,22 +24,12 @@ typedef struct FlashTrial
 	double energy;   /* the sum of their squared lengths, before projection */
 	double noise;    /* the part of that which is the sketches' rounding error */
 	int rank;        /* the leading components, beyond which there is only noise */
-	int queries;     /* the last of the rows */
-	int compared;    /* neighbours for each query */
-	int *neighbours; /* nearest first */
+	FlashNeighbours neighbours;
 } FlashTrial;
 
-/* Find the queries' neighbours, and then the rows' scores. */
-extern void flash_trial_init(FlashTrial *trial, FlashSample *sample);
-extern void flash_trial_project(FlashTrial *trial, FlashSample *sample, const float *basis,
-								int components);
+extern void flash_trial_init(FlashTrial *trial, FlashSample *sample, const float *basis,
+							 int components);
 extern void flash_trial_free(FlashTrial *trial);
-
-/*
- * Hubness (Radovanovic, Nanopoulos and Ivanovic, 2010): how many times more often two queries share
- * a neighbour than if every row were as likely to be one.
- */
-extern double flash_trial_hubness(const FlashTrial *trial);
 
 /*
  * Spread the leading components over a codebook's subspaces so that each gets about the same
