@@ -129,10 +129,10 @@ flash_trial_agreement(const FlashTrial *trial, const FlashCodebook *codebook, co
 		flash_codebook_encode(codebook, arranged + i * length, codes + i * code_bytes);
 	for (int q = 0; q < neighbours.queries; q++)
 	{
+		const float *query = arranged + (trial->rows - neighbours.queries + q) * length;
 		const int *nearest = neighbours.rows + q * neighbours.count;
 
-		flash_codebook_query_table(codebook, arranged + (trial->rows - neighbours.queries + q) * length,
-								   false, table);
+		flash_codebook_query_table(codebook, query, false, table);
 		for (int far = 0; far < neighbours.count; far++)
 		{
 			distances[far] =
