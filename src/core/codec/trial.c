@@ -5,7 +5,7 @@
 #include "core/codec/model.h"
 #include "core/host.h"
 
-/* More would rank the shapes no better, and the time is in proportion. */
+/* Enough to rank shapes within about 0.01 of agreement; the time is in proportion. */
 #define MAX_ROWS 2048
 
 /* A rough codebook ranks the shapes as a polished one would. */
