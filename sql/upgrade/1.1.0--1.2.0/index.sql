@@ -1,0 +1,1 @@
+-- What release 1.2.0 changes in both extensions. Its other changes are in the library alone.
