@@ -12,12 +12,8 @@ SEED = 1
 
 vector_binary_SOURCES = $(ROOT)/src/pg/type/parse.c
 vector_text_SOURCES = $(ROOT)/src/pg/type/parse.c
-pages_SOURCES = support/page_store.c $(ROOT)/src/pg/storage/format.c $(addprefix $(ROOT)/src/core/, \
-	arithmetic.c $(patsubst %,codec/%.c,codebook direction model offset point probe rotation) \
-	$(patsubst %,codec/%.c,sketch weights) \
-	$(patsubst %,graph/%.c,descent distance inherit link node node_rows reach repair selection) \
-	$(patsubst %,graph/%.c,sharing walk) \
-	$(patsubst %,search/%.c,frontier heap queue search steering stream)) $(wildcard $(ROOT)/src/core/simd/*.c)
+pages_SOURCES = support/page_store.c $(ROOT)/src/pg/storage/format.c \
+	$(wildcard $(patsubst %,$(ROOT)/src/core/%/*.c,base simd vector coding graph search))
 
 PG_CONFIG ?= pg_config
 pages_CFLAGS = -D_GNU_SOURCE -fopenmp-simd -Wno-unused-parameter -Wno-pass-failed \

@@ -6,11 +6,11 @@
 
 #include <assert.h>
 
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
+#include "core/base/host.h"
 #include "core/graph/reach.h"
 #include "core/graph/repair.h"
 #include "core/graph/sharing.h"
-#include "core/host.h"
 #include "core/search/stream.h"
 #include "support/page_store.h"
 
@@ -20,7 +20,7 @@
 #define GENERATION 2
 
 /* The model stands in for the block after the last. Only its header changes: see read_model(). */
-#define KEYLESS_BLOCK 1
+#define UNRANKED_BLOCK 1
 #define FIRST_NODE_BLOCK 2
 #define MODEL_BLOCK FLASH_FUZZ_BLOCKS
 
@@ -143,14 +143,14 @@ static void
 make_sound_index(void)
 {
 	FlashMeta *meta = flash_page_contents(pages[FLASH_META_BLOCK]);
-	FlashKeylessPage *list = flash_page_contents(pages[KEYLESS_BLOCK]);
+	FlashUnrankedPage *list = flash_page_contents(pages[UNRANKED_BLOCK]);
 	FlashPageStore index;
 
 	init_page(pages[FLASH_META_BLOCK], FLASH_PAGE_META);
-	init_page(pages[KEYLESS_BLOCK], FLASH_PAGE_KEYLESS);
+	init_page(pages[UNRANKED_BLOCK], FLASH_PAGE_UNRANKED);
 	for (BlockNumber block = FIRST_NODE_BLOCK; block < FLASH_FUZZ_BLOCKS; block++)
 		init_page(pages[block], FLASH_PAGE_NODES);
-	*list = (FlashKeylessPage){InvalidBlockNumber, 1, {{{.ip_posid = 1}, FLASH_KEYLESS_NULL}}};
+	*list = (FlashUnrankedPage){InvalidBlockNumber, 1, {{{.ip_posid = 1}, FLASH_UNRANKED_NULL}}};
 	*meta = (FlashMeta){FLASH_MAGIC, FLASH_FORMAT_VERSION, DIMENSIONS, GENERATION,
 						.current = {
 							.number = GENERATION,
@@ -172,14 +172,14 @@ make_sound_index(void)
 }
 
 static void
-read_keyless(void)
+read_unranked(void)
 {
-	const FlashKeylessPage *list = flash_page_contents(pages[KEYLESS_BLOCK]);
+	const FlashUnrankedPage *list = flash_page_contents(pages[UNRANKED_BLOCK]);
 
-	flash_fuzz_report(flash_page_fault(pages[KEYLESS_BLOCK], KEYLESS_BLOCK));
-	flash_fuzz_report(flash_keyless_fault(list, KEYLESS_BLOCK));
+	flash_fuzz_report(flash_page_fault(pages[UNRANKED_BLOCK], UNRANKED_BLOCK));
+	flash_fuzz_report(flash_unranked_fault(list, UNRANKED_BLOCK));
 	assert((const char *) (list->rows + list->count) <=
-		   (const char *) flash_page_trailer(pages[KEYLESS_BLOCK]));
+		   (const char *) flash_page_trailer(pages[UNRANKED_BLOCK]));
 }
 
 /* A checksum guards a model's contents, so all that its header must ensure is that it fits. */
@@ -303,7 +303,7 @@ use_index(void)
 	FlashPageStore index;
 
 	flash_page_store_open(&index, pages);
-	read_keyless();
+	read_unranked();
 	if (!flash_is_trained(&index.meta->current))
 	{
 		if (index.meta->dimensions > 0)

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/graph/arena.h"
+#include "core/build/arena.h"
 #include "support/tap.h"
 
 static void

@@ -1,8 +1,8 @@
-/* Building graphs: the plan, locality order, bulk builds, twins, two writers, NSG and tau-MG. */
+/* Building graphs: the layers, locality order, bulk builds, twins, two writers, NSG and tau-MG. */
 #include <pthread.h>
 #include <string.h>
 
-#include "core/graph/locality.h"
+#include "core/build/locality.h"
 #include "core/graph/reach.h"
 #include "support/host.h"
 #include "support/scan.h"
@@ -12,7 +12,7 @@
 #define DIMENSIONS 24
 
 static void
-test_plan(void)
+test_layers(void)
 {
 	static const uint32_t plans[][3] = {
 		/* rows, levels, slots */
@@ -27,13 +27,13 @@ test_plan(void)
 
 	for (int i = 0; i < LENGTH(plans); i++)
 	{
-		FlashPlan plan = flash_plan(7, plans[i][0]);
+		FlashLayers layers = flash_layers(7, plans[i][0]);
 
-		EXPECT_EQUAL(plan.levels, plans[i][1]);
-		EXPECT_EQUAL(plan.starts[plan.levels] - 7, plans[i][2]);
-		EXPECT_EQUAL(flash_plan_slots(plans[i][0]), plans[i][2]);
+		EXPECT_EQUAL(layers.levels, plans[i][1]);
+		EXPECT_EQUAL(layers.starts[layers.levels] - 7, plans[i][2]);
+		EXPECT_EQUAL(flash_layer_slots(plans[i][0]), plans[i][2]);
 	}
-	flash_report("the layers of a plan");
+	flash_report("the layers of a bulk build");
 }
 
 static double
@@ -205,11 +205,11 @@ run_writer(void *argument)
 
 	flash_guard_init(&guard, index->memory, &index->store->layout);
 	flash_linker_init(&linker, &guard.store, &index->table->computer, index->linker.rule);
-	for (int wave = index->plan.levels - 1; wave >= 0; wave--)
+	for (int wave = index->layers.levels - 1; wave >= 0; wave--)
 	{
 		pthread_barrier_wait(writer->barrier);
-		while ((step = take_step(&writer->next[wave])) < flash_wave_steps(&index->plan, wave))
-			flash_wave_step(&index->plan, &linker, wave, step);
+		while ((step = take_step(&writer->next[wave])) < flash_wave_steps(&index->layers, wave))
+			flash_wave_step(&index->layers, &linker, wave, step);
 	}
 	pthread_barrier_wait(writer->barrier);
 	while (!writer->bulk && (int) (step = take_step(writer->next)) < index->table->vectors.rows)
@@ -267,12 +267,12 @@ test_monotonic(const FlashTable *table, double tau)
 {
 	FlashIndex *index = flash_index_build(table, 32, 16);
 	FlashStore *store = index->store;
-	FlashNodeId rows = index->plan.rows;
+	FlashNodeId rows = index->layers.rows;
 	const FlashNode *entry;
 	int nearer = 0;
 	double recall;
 
-	flash_bulk_flatten(&index->plan, store, &table->model, &table->computer);
+	flash_bulk_flatten(&index->layers, store, &table->model, &table->computer);
 	entry = flash_index_node(index, store->methods->entry(store, 0));
 	for (int row = 0; row < ROWS; row++)
 		nearer += flash_sketch_at(&table->sketches, row)->norm <
@@ -303,7 +303,7 @@ main(void)
 	FlashTable *table = flash_table(FLASH_EMBEDDED, ROWS, DIMENSIONS, FLASH_METRIC_L2);
 	int sparse_edges;
 
-	test_plan();
+	test_layers();
 	test_locality(table);
 	test_regions(table);
 	test_bulk(table, 32, 64, 0.97);

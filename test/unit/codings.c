@@ -1,9 +1,9 @@
 /* Direction codes and offset codes: when they are chosen, and that graphs on them serve. */
 #include <math.h>
 
-#include "core/codec/minifloat.h"
+#include "core/build/crowding.h"
+#include "core/coding/minifloat.h"
 #include "core/graph/reach.h"
-#include "core/search/crowding.h"
 #include "support/host.h"
 #include "support/scan.h"
 #include "support/tap.h"

@@ -1,7 +1,7 @@
 /* Distances estimated from sketches: how near they come, and how often their bounds are wrong. */
 #include <math.h>
 
-#include "core/codec/probe.h"
+#include "core/vector/probe.h"
 #include "support/host.h"
 #include "support/table.h"
 #include "support/tap.h"

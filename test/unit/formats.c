@@ -5,8 +5,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/codec/model.h"
-#include "core/graph/block.h"
+#include "core/coding/block.h"
+#include "core/coding/model.h"
 #include "core/graph/node.h"
 #include "support/host.h"
 #include "support/tap.h"

@@ -1,8 +1,8 @@
 /* Every kernel set that this CPU can run, against the layouts' definitions and the scalar set. */
 #include <string.h>
 
-#include "core/codec/codebook.h"
-#include "core/graph/block.h"
+#include "core/coding/block.h"
+#include "core/coding/codebook.h"
 #include "core/simd/levels.h"
 #include "support/host.h"
 #include "support/tap.h"

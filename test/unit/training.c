@@ -3,10 +3,10 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/codec/algebra.h"
-#include "core/codec/pca.h"
-#include "core/codec/probe.h"
-#include "core/codec/trial.h"
+#include "core/train/algebra.h"
+#include "core/train/pca.h"
+#include "core/train/trial.h"
+#include "core/vector/probe.h"
 #include "support/host.h"
 #include "support/table.h"
 #include "support/tap.h"

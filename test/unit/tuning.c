@@ -1,8 +1,8 @@
 /* Finding the search width that reaches a recall. */
 #include <math.h>
 
-#include "core/search/calibration.h"
-#include "core/search/tuning.h"
+#include "core/build/calibration.h"
+#include "core/build/tuning.h"
 #include "support/scan.h"
 #include "support/tap.h"
 

@@ -1,7 +1,7 @@
 /* The walk and the descent, on paths laid out by hand. */
-#include "core/graph/walk.h"
-#include "core/graph/arena.h"
+#include "core/build/arena.h"
 #include "core/graph/descent.h"
+#include "core/graph/walk.h"
 #include "support/tap.h"
 
 #define CODE_BYTES 4

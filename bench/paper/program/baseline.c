@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
 #include "core/graph/store.h"
 #include "host.h"
 

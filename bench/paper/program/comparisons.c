@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
 #include "host.h"
 
 Comparisons

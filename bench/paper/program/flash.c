@@ -2,9 +2,9 @@
 
 #include <string.h>
 
-#include "core/arithmetic.h"
-#include "core/codec/train.h"
-#include "core/graph/locality.h"
+#include "core/base/arithmetic.h"
+#include "core/build/locality.h"
+#include "core/train/train.h"
 #include "host.h"
 
 #define CENTRE_ROWS 255

@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "baseline.h"
-#include "core/arithmetic.h"
-#include "core/codec/algebra.h"
+#include "core/base/arithmetic.h"
+#include "core/train/algebra.h"
 #include "host.h"
 
 #define VARIANCE_KEPT 0.9

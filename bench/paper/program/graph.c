@@ -41,9 +41,9 @@ create_graph(Method *method)
 		.method = method,
 		.layout = flash_layout(
 			(FlashNodeFormat){.capacity = NEIGHBOURS, .code_bytes = method->computer.code_bytes}),
-		.plan = flash_plan(0, method->base->count),
+		.layers = flash_layers(0, method->base->count),
 	};
-	FlashNodeId slots = graph.plan.starts[graph.plan.levels];
+	FlashNodeId slots = graph.layers.starts[graph.layers.levels];
 
 	graph.size = flash_arena_size(&graph.layout, slots);
 	graph.memory = flash_alloc(graph.size);
@@ -56,7 +56,7 @@ create_graph(Method *method)
 static void
 free_upper_slots(const Graph *graph, FlashStore *store)
 {
-	for (FlashNodeId id = graph->plan.rows; id < graph->plan.starts[graph->plan.levels]; id++)
+	for (FlashNodeId id = graph->layers.rows; id < graph->layers.starts[graph->layers.levels]; id++)
 	{
 		memset(flash_write(store, id), 0, graph->layout.size);
 		flash_commit(store);
@@ -78,20 +78,20 @@ insert_waves(Method *method, int ef, int last_wave)
 
 		flash_worker_init(&worker, &graph, flash_hnsw_rule(NEIGHBOURS, ef));
 #pragma omp for
-		for (FlashNodeId id = 0; id < graph.plan.rows; id++)
+		for (FlashNodeId id = 0; id < graph.layers.rows; id++)
 		{
 			flash_node_init_above(&graph.layout, flash_write(store, id), 0, FLASH_NO_NODE,
 								  (FlashRowId){0}, flash_method_code(method, id));
 			flash_commit(store);
 		}
-		for (int wave = graph.plan.levels - 1; wave >= last_wave; wave--)
+		for (int wave = graph.layers.levels - 1; wave >= last_wave; wave--)
 		{
-			uint32_t steps = flash_wave_steps(&graph.plan, wave);
+			uint32_t steps = flash_wave_steps(&graph.layers, wave);
 
 			/* In locality order, a long claim keeps a thread within one neighbourhood. */
 #pragma omp for schedule(dynamic, method->order ? steps / 64 + 1 : 32)
 			for (uint32_t step = 0; step < steps; step++)
-				flash_wave_step(&graph.plan, &worker.linker, wave, step);
+				flash_wave_step(&graph.layers, &worker.linker, wave, step);
 		}
 		flash_linker_free(&worker.linker);
 	}
@@ -152,7 +152,7 @@ flash_build_from_leaves(Method *method, int ef, LeafRule rule)
 
 		flash_worker_init(&worker, &graph, flash_hnsw_rule(NEIGHBOURS, RESERVOIR_SIZE));
 #pragma omp for schedule(dynamic, 1024)
-		for (FlashNodeId id = 0; id < graph.plan.rows; id++)
+		for (FlashNodeId id = 0; id < graph.layers.rows; id++)
 			select_from_reservoir(&worker.linker, method, id, &reservoirs[id]);
 		flash_linker_free(&worker.linker);
 	}
@@ -170,12 +170,12 @@ flatten(Graph *graph, Worker *worker)
 
 	flash_worker_search(worker, graph->method, centre);
 	flash_free(centre);
-	for (int level = 0; level < graph->plan.levels; level++)
+	for (int level = 0; level < graph->layers.levels; level++)
 		store->methods->swap_entry(store, level, store->methods->entry(store, level),
 								   level ? FLASH_NO_NODE
 										 : worker->linker.selector.candidates[0].id);
 	free_upper_slots(graph, store);
-	graph->size = flash_arena_size(&graph->layout, graph->plan.rows);
+	graph->size = flash_arena_size(&graph->layout, graph->layers.rows);
 }
 
 static bool
@@ -201,11 +201,11 @@ flash_make_monotonic(Graph *graph, int ef, double tau)
 #pragma omp single
 		flatten(graph, &worker);
 #pragma omp for schedule(dynamic, 32)
-		for (FlashNodeId id = 0; id < graph->plan.rows; id++)
+		for (FlashNodeId id = 0; id < graph->layers.rows; id++)
 			if (is_member(&worker.arena.store, id))
 				flash_relink(&worker.linker, id, FLASH_FROM_ENTRY);
 #pragma omp for schedule(dynamic, 32)
-		for (FlashNodeId id = 0; id < graph->plan.rows; id++)
+		for (FlashNodeId id = 0; id < graph->layers.rows; id++)
 			if (is_member(&worker.arena.store, id))
 				flash_link_back(&worker.linker, id);
 #pragma omp single
@@ -221,10 +221,10 @@ flash_mean_degree(const Graph *graph)
 	FlashStore *store = attach(&arena, graph);
 	double edges = 0;
 
-	for (FlashNodeId id = 0; id < graph->plan.rows; id++)
+	for (FlashNodeId id = 0; id < graph->layers.rows; id++)
 	{
 		edges += flash_read(store, id)->count;
 		flash_release(store);
 	}
-	return edges / graph->plan.rows;
+	return edges / graph->layers.rows;
 }

@@ -2,8 +2,8 @@
 #ifndef FLASH_PAPER_GRAPH_H
 #define FLASH_PAPER_GRAPH_H
 
-#include "core/graph/arena.h"
-#include "core/graph/bulk.h"
+#include "core/build/arena.h"
+#include "core/build/bulk.h"
 #include "leaves.h"
 #include "method.h"
 
@@ -11,7 +11,7 @@ typedef struct Graph
 {
 	Method *method;
 	FlashLayout layout;
-	FlashPlan plan;
+	FlashLayers layers;
 	void *memory;
 	size_t size; /* of the nodes in use */
 } Graph;

@@ -6,7 +6,7 @@
 #include <string.h>
 #include <time.h>
 
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
 
 void
 flash_fail(const char *format, ...)

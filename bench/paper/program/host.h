@@ -2,7 +2,7 @@
 #ifndef FLASH_PAPER_HOST_H
 #define FLASH_PAPER_HOST_H
 
-#include "core/host.h"
+#include "core/base/host.h"
 
 #define CACHE_LINE 64
 

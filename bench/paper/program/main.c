@@ -6,7 +6,7 @@
 
 #include "arguments.h"
 #include "comparisons.h"
-#include "core/codec/algebra.h"
+#include "core/train/algebra.h"
 #include "floats.h"
 #include "flash.h"
 #include "host.h"

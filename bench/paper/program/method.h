@@ -3,7 +3,7 @@
 #ifndef FLASH_PAPER_METHOD_H
 #define FLASH_PAPER_METHOD_H
 
-#include "core/graph/distance.h"
+#include "core/coding/distance.h"
 #include "vectors.h"
 
 /* The paper's R, which is also what the index's default of m = 16 gives. */

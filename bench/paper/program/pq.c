@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "baseline.h"
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
 #include "host.h"
 
 #define CENTROIDS 256

@@ -3,7 +3,7 @@
 #include <float.h>
 #include <math.h>
 
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
 #include "host.h"
 
 /* Squared distances this close, relatively, are tied. */

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "baseline.h"
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
 #include "host.h"
 
 /* Each dimension has its own origin, but all share one step, so that integers can be compared. */

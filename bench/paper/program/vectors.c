@@ -1,6 +1,6 @@
 #include "vectors.h"
 
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
 #include "host.h"
 
 #define TRAINING_ROWS 4096

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
 
 /* Nodes read on one layer, at most. A usual descent reads a few for each one that it keeps. */
 #define MAX_READS 512

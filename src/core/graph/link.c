@@ -3,11 +3,11 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
+#include "core/base/host.h"
 #include "core/graph/descent.h"
 #include "core/graph/inherit.h"
 #include "core/graph/node_rows.h"
-#include "core/host.h"
 
 /* A walk among dead nodes is widened up to this, to find enough living ones. */
 #define MAX_EF 2048

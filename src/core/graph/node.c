@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "core/arithmetic.h"
-#include "core/host.h"
+#include "core/base/arithmetic.h"
+#include "core/base/host.h"
 
 FlashLayout
 flash_layout(FlashNodeFormat format)

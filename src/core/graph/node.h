@@ -10,9 +10,9 @@
 #ifndef FLASH_CORE_GRAPH_NODE_H
 #define FLASH_CORE_GRAPH_NODE_H
 
-#include "core/arithmetic.h"
-#include "core/codec/sketch.h"
+#include "core/base/arithmetic.h"
 #include "core/simd/kernels.h"
+#include "core/vector/sketch.h"
 
 typedef uint32_t FlashNodeId;
 

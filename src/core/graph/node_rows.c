@@ -1,7 +1,7 @@
 #include "core/graph/node_rows.h"
 
-#include "core/arithmetic.h"
-#include "core/host.h"
+#include "core/base/arithmetic.h"
+#include "core/base/host.h"
 
 /*
  * A member gives up one lane in this many. With more, updates would cost recall; with fewer, the

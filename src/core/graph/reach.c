@@ -1,7 +1,7 @@
 #include "core/graph/reach.h"
 
-#include "core/arithmetic.h"
-#include "core/host.h"
+#include "core/base/arithmetic.h"
+#include "core/base/host.h"
 
 /* Attaching one node can displace the only edge to another, so the repair is repeated. */
 #define MAX_ROUNDS 4

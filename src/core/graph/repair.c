@@ -2,9 +2,9 @@
 
 #include <string.h>
 
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
+#include "core/base/host.h"
 #include "core/graph/inherit.h"
-#include "core/host.h"
 
 static inline bool
 is_gone(const FlashLinker *linker, FlashNodeId id)

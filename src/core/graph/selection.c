@@ -3,9 +3,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
+#include "core/base/host.h"
 #include "core/graph/node_rows.h"
-#include "core/host.h"
 
 void
 flash_selector_init(FlashSelector *selector, const FlashDistanceComputer *computer,

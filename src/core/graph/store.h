@@ -8,7 +8,7 @@
 #ifndef FLASH_CORE_GRAPH_STORE_H
 #define FLASH_CORE_GRAPH_STORE_H
 
-#include "core/graph/distance.h"
+#include "core/coding/distance.h"
 #include "core/graph/node.h"
 
 /*

@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "core/arithmetic.h"
-#include "core/host.h"
+#include "core/base/arithmetic.h"
+#include "core/base/host.h"
 
 #define EMPTY_KEY UINT32_MAX
 #define EXPANDED 1

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "core/host.h"
+#include "core/base/host.h"
 #include "core/search/heap.h"
 
 /* The set of taken nodes starts with 2 ^ this many slots, which a usual query does not outgrow. */

@@ -9,7 +9,7 @@
 #ifndef FLASH_CORE_SEARCH_FRONTIER_H
 #define FLASH_CORE_SEARCH_FRONTIER_H
 
-#include "core/graph/distance.h"
+#include "core/coding/distance.h"
 #include "core/graph/node.h"
 
 /* As many as two levels of 64-bit words can index. Fewer would order near nodes more roughly. */

@@ -2,8 +2,8 @@
 
 #include <math.h>
 
-#include "core/arithmetic.h"
-#include "core/host.h"
+#include "core/base/arithmetic.h"
+#include "core/base/host.h"
 
 /* Items. A usual query needs no more, and so never reallocates. */
 #define FIRST_CAPACITY 256

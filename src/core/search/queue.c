@@ -1,7 +1,7 @@
 #include "core/search/queue.h"
 
-#include "core/arithmetic.h"
-#include "core/host.h"
+#include "core/base/arithmetic.h"
+#include "core/base/host.h"
 
 /* Rows in a heap, however little memory there is. Shorter runs would be mostly bookkeeping. */
 #define MIN_ROOM 4096

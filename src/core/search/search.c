@@ -4,11 +4,11 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
+#include "core/base/host.h"
 #include "core/graph/descent.h"
 #include "core/graph/node_rows.h"
 #include "core/graph/walk.h"
-#include "core/host.h"
 
 /* Patience starts to count at this multiple of the mean useful hop, reckoned from the first. */
 #define MEAN_HOP_FACTOR 4

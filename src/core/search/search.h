@@ -6,11 +6,11 @@
 #ifndef FLASH_CORE_SEARCH_SEARCH_H
 #define FLASH_CORE_SEARCH_SEARCH_H
 
-#include "core/codec/probe.h"
 #include "core/graph/store.h"
 #include "core/search/frontier.h"
 #include "core/search/queue.h"
 #include "core/search/steering.h"
+#include "core/vector/probe.h"
 
 /* A search width is what finding this many rows takes. */
 #define FLASH_BASE_ROWS 10

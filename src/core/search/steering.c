@@ -1,6 +1,6 @@
 #include "core/search/steering.h"
 
-#include "core/host.h"
+#include "core/base/host.h"
 
 FlashSteering *
 flash_steering_create(FlashNodeFilter *filter, int max_distance)

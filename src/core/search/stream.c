@@ -2,8 +2,8 @@
 
 #include <math.h>
 
-#include "core/arithmetic.h"
-#include "core/host.h"
+#include "core/base/arithmetic.h"
+#include "core/base/host.h"
 
 /* L1 bounds are trusted after this many reranks, at this many deviations below the least ratio. */
 #define MIN_RATIOS 16

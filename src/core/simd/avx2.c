@@ -2,7 +2,7 @@
 #include "core/simd/levels.h"
 
 #ifdef __x86_64__
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
 #include "core/simd/x86.h"
 
 #define TARGET __attribute__((target("avx2")))

@@ -2,7 +2,7 @@
 
 #include "utils/memutils.h"
 
-#include "core/codec/algebra.h"
+#include "core/train/algebra.h"
 #include "pg/build/build.h"
 #include "pg/build/encoding.h"
 #include "pg/build/linking.h"
@@ -11,9 +11,9 @@
 #include "pg/build/table.h"
 #include "pg/build/training.h"
 #include "pg/build/workspace.h"
-#include "pg/column.h"
-#include "pg/inserter.h"
-#include "pg/keys/key.h"
+#include "pg/catalog/column.h"
+#include "pg/catalog/key.h"
+#include "pg/insert/inserter.h"
 
 typedef enum Outcome
 {
@@ -34,11 +34,11 @@ bool
 flash_build_take_part(FlashBuild *build, Relation heap, IndexInfo *index_info,
 					  ParallelTableScanDesc scan)
 {
-	FlashSpool keyless = flash_spool(sizeof(FlashKeylessRow));
+	FlashSpool unranked = flash_spool(sizeof(FlashUnrankedRow));
 	bool trained;
 
 	flash_sketch_table(build, heap, index_info, scan ? table_beginscan_parallel(heap, scan) : NULL,
-					   &keyless);
+					   &unranked);
 	trained = flash_build_train(build, FLASH_EXACT_ROWS) && flash_build_encode(build);
 	if (trained)
 	{
@@ -47,28 +47,27 @@ flash_build_take_part(FlashBuild *build, Relation heap, IndexInfo *index_info,
 		flash_publish_graph(build);
 		flash_workspace_close(build);
 		flash_barrier(&build->participant);
-		flash_store_keyless(build->index, &keyless);
+		flash_store_unranked(build->index, &unranked);
 	}
-	flash_spool_close(&keyless);
+	flash_spool_close(&unranked);
 	flash_build_detach(build);
 	return trained;
 }
 
-static FlashBlueprint
-blueprint_for(Relation index, const FlashTableSample *sample)
+static FlashSpec
+spec_for(Relation index, const FlashTableSample *sample)
 {
-	FlashBlueprint blueprint = {.options = flash_index_options(index),
-								.meta = flash_meta_read(index)};
+	FlashSpec spec = {.options = flash_index_options(index), .meta = flash_meta_read(index)};
 
-	blueprint.meta.dimensions = sample->dimensions;
-	return blueprint;
+	spec.meta.dimensions = sample->dimensions;
+	return spec;
 }
 
 static Outcome
 try_build(Relation heap, Relation index, IndexInfo *index_info, const FlashTableSample *sample,
-		  const FlashBlueprint *blueprint, IndexBuildResult *result)
+		  const FlashSpec *spec, IndexBuildResult *result)
 {
-	size_t size = flash_shared_size(blueprint);
+	size_t size = flash_shared_size(spec);
 	int workers = flash_plan_workers(heap, index, sample->rows, size);
 	FlashParallel parallel = {0};
 	FlashBuildShared *shared;
@@ -78,7 +77,7 @@ try_build(Relation heap, Relation index, IndexInfo *index_info, const FlashTable
 	if (workers > 0)
 		parallel = flash_parallel_begin(heap, index_info->ii_Concurrent, workers, size);
 	shared = workers > 0 ? parallel.shared : palloc(size);
-	flash_shared_init(shared, blueprint, &sample->centre);
+	flash_shared_init(shared, spec, &sample->centre);
 	shared->heap = RelationGetRelid(heap);
 	shared->index = RelationGetRelid(index);
 	shared->concurrent = index_info->ii_Concurrent;
@@ -94,7 +93,7 @@ try_build(Relation heap, Relation index, IndexInfo *index_info, const FlashTable
 		outcome = shared->crowded ? TOO_CROWDED : TOO_FEW_ROWS;
 
 	result->heap_tuples = shared->heap_tuples;
-	result->index_tuples = (double) (shared->rows + shared->keyless_rows);
+	result->index_tuples = (double) (shared->rows + shared->unranked_rows);
 	index_info->ii_BrokenHotChain |= shared->broken_hot_chain;
 	if (workers > 0)
 		flash_parallel_end(&parallel);
@@ -107,17 +106,16 @@ static bool
 build_trained(Relation heap, Relation index, IndexInfo *index_info, const FlashTableSample *sample,
 			  IndexBuildResult *result)
 {
-	FlashBlueprint blueprint = blueprint_for(index, sample);
+	FlashSpec spec = spec_for(index, sample);
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "flash_hnsw attempt", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	Outcome outcome;
 
-	while ((outcome = try_build(heap, index, index_info, sample, &blueprint, result)) ==
-		   TOO_CROWDED)
+	while ((outcome = try_build(heap, index, index_info, sample, &spec, result)) == TOO_CROWDED)
 	{
-		Assert(!blueprint.offsets);
-		blueprint.offsets = true;
+		Assert(!spec.offsets);
+		spec.offsets = true;
 		MemoryContextReset(context);
 	}
 	MemoryContextSwitchTo(caller);
@@ -147,7 +145,7 @@ insert_row(Relation index, ItemPointer tid, Datum *values, bool *is_null, bool a
 	MemoryContext caller = MemoryContextSwitchTo(build->row_context);
 
 	if (is_null[0] || is_stray(build, index, values[0], alive))
-		flash_spool_write(&build->nulls, &(FlashKeylessRow){*tid, FLASH_KEYLESS_NULL});
+		flash_spool_write(&build->nulls, &(FlashUnrankedRow){*tid, FLASH_UNRANKED_NULL});
 	else
 		(void) flash_insert_row(index, values, is_null, tid);
 	build->rows++;
@@ -162,14 +160,14 @@ build_untrained(Relation heap, Relation index, IndexInfo *index_info, int dimens
 	UntrainedBuild build = {
 		.row_context =
 			AllocSetContextCreate(CurrentMemoryContext, "flash_hnsw row", ALLOCSET_DEFAULT_SIZES),
-		.nulls = flash_spool(sizeof(FlashKeylessRow)),
+		.nulls = flash_spool(sizeof(FlashUnrankedRow)),
 		.dimensions = flash_settle_dimensions(index, dimensions),
 	};
 
 	result->heap_tuples =
 		table_index_build_scan(heap, index, index_info, false, true, insert_row, &build, NULL);
 	result->index_tuples = build.rows;
-	flash_store_keyless(index, &build.nulls);
+	flash_store_unranked(index, &build.nulls);
 	flash_spool_close(&build.nulls);
 }
 
@@ -179,13 +177,13 @@ sample_table(Relation heap, Relation index, IndexInfo *index_info)
 	FlashParticipant reporter = {.role = FLASH_ROLE_LEADER};
 	const char *failure;
 	FlashTableSample sample;
-	FlashBlueprint blueprint;
+	FlashSpec spec;
 
 	flash_report_phase(&reporter, FLASH_PHASE_SAMPLE, 0);
 	sample = flash_sample_table(heap, index, index_info);
-	blueprint = blueprint_for(index, &sample);
+	spec = spec_for(index, &sample);
 	if (sample.dimensions > 0)
-		flash_check_blueprint(&blueprint);
+		flash_check_spec(&spec);
 
 	/* Even an empty index will need these, and it is better to hear of their lack now. */
 	if ((failure = sample.enough ? flash_algebra_load() : flash_algebra_find()) != NULL)

@@ -67,7 +67,7 @@ flash_build_encode(FlashBuild *build)
 	FlashBuildShared *shared = build->shared;
 	size_t code_bytes = build->model.own_code_bytes;
 	Encoding encoding = {
-		.watches_crowding = flash_may_try_offsets(&shared->blueprint),
+		.watches_crowding = flash_may_try_offsets(&shared->spec),
 		.codes = palloc(code_bytes * FLASH_GROUP_LANES),
 		.coded = palloc(code_bytes + 1),
 	};

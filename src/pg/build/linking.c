@@ -32,18 +32,18 @@ count_step(FlashBuild *build, uint64 step)
 static void
 link_waves(FlashBuild *build, FlashLinker *linker)
 {
-	const FlashPlan *plan = &build->plan;
+	const FlashLayers *layers = &build->layers;
 
-	flash_enter_phase(&build->participant, FLASH_PHASE_LINK, flash_plan_slots(plan->rows));
-	for (int wave = plan->levels - 1; wave >= 0; wave--)
+	flash_enter_phase(&build->participant, FLASH_PHASE_LINK, flash_layer_slots(layers->rows));
+	for (int wave = layers->levels - 1; wave >= 0; wave--)
 	{
-		uint64 total = flash_wave_steps(plan, wave);
+		uint64 total = flash_wave_steps(layers, wave);
 		FlashSteps steps;
 
 		while (flash_claim_steps(&build->participant, total, claim_size(build, total), &steps))
 			for (uint64 step = steps.first; step < steps.end; step++)
 			{
-				flash_wave_step(plan, linker, wave, step);
+				flash_wave_step(layers, linker, wave, step);
 				count_step(build, step);
 			}
 		flash_workspace_barrier(build);
@@ -53,14 +53,14 @@ link_waves(FlashBuild *build, FlashLinker *linker)
 static void
 for_each_member(FlashBuild *build, FlashLinker *linker, void (*action)(FlashLinker *, FlashNodeId))
 {
-	const FlashPlan *plan = &build->plan;
+	const FlashLayers *layers = &build->layers;
 	FlashSteps steps;
 
-	while (
-		flash_claim_steps(&build->participant, plan->rows, claim_size(build, plan->rows), &steps))
+	while (flash_claim_steps(&build->participant, layers->rows, claim_size(build, layers->rows),
+							 &steps))
 		for (uint64 step = steps.first; step < steps.end; step++)
 		{
-			FlashNodeId id = plan->starts[0] + step;
+			FlashNodeId id = layers->starts[0] + step;
 			bool is_member = flash_node_takes_edges(flash_read(build->store, id), 0);
 
 			flash_release(build->store);
@@ -85,9 +85,9 @@ relink_from_entry(FlashLinker *linker, FlashNodeId id)
 static void
 refine(FlashBuild *build, FlashLinker *linker)
 {
-	flash_enter_phase(&build->participant, FLASH_PHASE_REFINE, (uint64) 2 * build->plan.rows);
+	flash_enter_phase(&build->participant, FLASH_PHASE_REFINE, (uint64) 2 * build->layers.rows);
 	if (flash_is_leader(&build->participant))
-		flash_bulk_flatten(&build->plan, build->store, &build->model, &build->computer);
+		flash_bulk_flatten(&build->layers, build->store, &build->model, &build->computer);
 	flash_workspace_barrier(build);
 	for_each_member(build, linker, relink_from_entry);
 	for_each_member(build, linker, flash_link_back);
@@ -120,7 +120,7 @@ tune(FlashBuild *build)
 			flash_calibration_report(
 				&shared->calibration,
 				(double) pg_atomic_exchange_u32(&shared->hits, 0) / (FLASH_BASE_ROWS * queries),
-				flash_calibration_target(all_queries, shared->blueprint.options.target_recall));
+				flash_calibration_target(all_queries, shared->spec.options.target_recall));
 		flash_barrier(&build->participant);
 	}
 }
@@ -137,7 +137,7 @@ link_held_out_rows(FlashBuild *build, FlashLinker *linker)
 	while (flash_claim_steps(&build->participant, build->queries.count, 1, &steps))
 	{
 		FlashSketchArray query = flash_sketch_slice(&build->queries, (int) steps.first, 1);
-		FlashNodeId id = build->plan.starts[build->plan.levels] + steps.first;
+		FlashNodeId id = build->layers.starts[build->layers.levels] + steps.first;
 
 		flash_encode(&encoder, &query, code);
 		flash_node_init(&build->layout, flash_write(build->store, id),
@@ -156,7 +156,7 @@ link_held_out_rows(FlashBuild *build, FlashLinker *linker)
 void
 flash_build_graph(FlashBuild *build)
 {
-	const FlashOptions *options = &build->shared->blueprint.options;
+	const FlashOptions *options = &build->shared->spec.options;
 	FlashGeneration generation = flash_build_generation(build, 0);
 	bool monotonic = options->graph != FLASH_GRAPH_HNSW;
 	FlashLinker linker;

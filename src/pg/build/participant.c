@@ -3,7 +3,7 @@
 #include "commands/progress.h"
 #include "pgstat.h"
 
-#include "core/host.h"
+#include "core/base/host.h"
 #include "pg/build/participant.h"
 
 #define WAIT_EVENT WAIT_EVENT_PARALLEL_CREATE_INDEX_SCAN

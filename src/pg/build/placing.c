@@ -12,7 +12,7 @@ place_by_region(FlashBuild *build)
 	uint8 *coded = palloc(code_bytes + 1);
 
 	if (flash_is_leader(&build->participant))
-		for (FlashNodeId region = 0, start = build->plan.starts[0]; region < FLASH_MAX_REGIONS;
+		for (FlashNodeId region = 0, start = build->layers.starts[0]; region < FLASH_MAX_REGIONS;
 			 region++)
 			start += pg_atomic_exchange_u32(&ends[region], start);
 	flash_barrier(&build->participant);
@@ -40,9 +40,9 @@ flash_build_place(FlashBuild *build)
 
 	place_by_region(build);
 	flash_barrier(&build->participant);
-	while (flash_claim_steps(&build->participant, build->plan.rows, FLASH_ORDER_ROWS, &steps))
+	while (flash_claim_steps(&build->participant, build->layers.rows, FLASH_ORDER_ROWS, &steps))
 	{
-		flash_bulk_order(build->store, &build->computer, build->plan.starts[0] + steps.first,
+		flash_bulk_order(build->store, &build->computer, build->layers.starts[0] + steps.first,
 						 (int) (steps.end - steps.first));
 		flash_report_progress(&build->participant, steps.end - steps.first);
 	}

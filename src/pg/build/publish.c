@@ -3,8 +3,8 @@
 #include "access/xlog.h"
 #include "access/xloginsert.h"
 
-#include "core/arithmetic.h"
-#include "core/host.h"
+#include "core/base/arithmetic.h"
+#include "core/base/host.h"
 #include "pg/build/publish.h"
 #include "pg/storage/directory_write.h"
 #include "pg/storage/model_pages.h"
@@ -77,7 +77,7 @@ write_directory(FlashBuild *build, const FlashPlacement *placement, FlashGraph *
 		const FlashNode *held;
 
 		flash_poll();
-		held = flash_read(build->store, build->plan.starts[0] + slot);
+		held = flash_read(build->store, build->layers.starts[0] + slot);
 		memcpy(node, held, build->layout.ids_offset);
 		memcpy(flash_node_keys(&build->page_layout, node), flash_node_keys(&build->layout, held),
 			   flash_key_bytes(&build->layout));
@@ -92,7 +92,7 @@ void
 flash_copy_directory(FlashBuild *build, const FlashPlacement *placement,
 					 FlashGeneration *generation, uint32 current)
 {
-	FlashMeta meta = build->shared->blueprint.meta;
+	FlashMeta meta = build->shared->spec.meta;
 	FlashGraph graph;
 
 	meta.current = *generation;
@@ -178,7 +178,7 @@ log_pages(FlashBuild *build)
 void
 flash_start_generation(FlashBuild *build)
 {
-	FlashMeta meta = build->shared->blueprint.meta;
+	FlashMeta meta = build->shared->spec.meta;
 	FlashMetaEdit change;
 
 	meta.current = flash_build_generation(build, BUILT_GENERATION);

@@ -1,6 +1,6 @@
 #include "postgres.h"
 
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
 #include "pg/build/rows.h"
 
 /* Of this many picked rows, the last is held out as a query and the others are trained on. */

@@ -1,8 +1,8 @@
 #include "postgres.h"
 
+#include "pg/base/settings.h"
 #include "pg/build/state.h"
-#include "pg/column.h"
-#include "pg/settings.h"
+#include "pg/catalog/column.h"
 
 typedef struct SharedLayout
 {
@@ -14,10 +14,10 @@ typedef struct SharedLayout
 } SharedLayout;
 
 static SharedLayout
-shared_layout(const FlashBlueprint *blueprint)
+shared_layout(const FlashSpec *spec)
 {
-	FlashTraining training = flash_training_for(blueprint);
-	FlashLayout nodes = flash_layout_for(blueprint, NULL);
+	FlashTraining training = flash_training_for(spec);
+	FlashLayout nodes = flash_layout_for(spec, NULL);
 	SharedLayout layout;
 
 	layout.payload_size = flash_payload_size(&nodes);
@@ -30,21 +30,20 @@ shared_layout(const FlashBlueprint *blueprint)
 }
 
 size_t
-flash_shared_size(const FlashBlueprint *blueprint)
+flash_shared_size(const FlashSpec *spec)
 {
-	return shared_layout(blueprint).size;
+	return shared_layout(spec).size;
 }
 
 void
-flash_shared_init(FlashBuildShared *shared, const FlashBlueprint *blueprint,
-				  const FlashPoint *centre)
+flash_shared_init(FlashBuildShared *shared, const FlashSpec *spec, const FlashPoint *centre)
 {
 	memset(shared, 0, sizeof(*shared));
 	flash_coordination_init(&shared->coordination);
-	shared->blueprint = *blueprint;
+	shared->spec = *spec;
 	shared->centre_norm = centre->norm;
 	memcpy(shared->centre, centre->direction,
-		   sizeof(float) * flash_space_coordinates(blueprint->meta.dimensions));
+		   sizeof(float) * flash_space_coordinates(spec->meta.dimensions));
 	SpinLockInit(&shared->mutex);
 	for (int query = 0; query < FLASH_MAX_TUNING_QUERIES; query++)
 		flash_truth_init(&shared->truths[query]);
@@ -59,7 +58,7 @@ flash_shared_init(FlashBuildShared *shared, const FlashBlueprint *blueprint,
 void
 flash_build_attach(FlashBuild *build, Relation index, FlashBuildShared *shared, FlashRole role)
 {
-	SharedLayout layout = shared_layout(&shared->blueprint);
+	SharedLayout layout = shared_layout(&shared->spec);
 
 	*build = (FlashBuild){
 		.index = index,
@@ -67,13 +66,13 @@ flash_build_attach(FlashBuild *build, Relation index, FlashBuildShared *shared, 
 		.participant = {.shared = &shared->coordination, .role = role},
 		.kernels = flash_chosen_kernels(),
 		.centre = {.norm = shared->centre_norm, .direction = shared->centre},
-		.layout = flash_layout_for(&shared->blueprint, NULL),
+		.layout = flash_layout_for(&shared->spec, NULL),
 		.payloads = (uint8 *) shared + layout.payloads,
 		.regions = (FlashRegions *) ((char *) shared + layout.regions),
 		.image = (FlashModelHeader *) ((char *) shared + layout.image),
 		.rows = flash_spool(layout.payload_size),
 	};
-	flash_space_init(&build->space, flash_column(index).metric, shared->blueprint.meta.dimensions);
+	flash_space_init(&build->space, flash_column(index).metric, shared->spec.meta.dimensions);
 }
 
 void
@@ -89,14 +88,13 @@ flash_build_generation(const FlashBuild *build, uint32 number)
 	const FlashBuildShared *shared = build->shared;
 	float4 log_error =
 		(float4) (shared->log_error / (double) (shared->rows - build->queries.count));
-	float4 log_spacing = shared->blueprint.meta.version >= 2
-							 ? (float4) (shared->log_spacing / build->queries.count)
-							 : 0;
+	float4 log_spacing =
+		shared->spec.meta.version >= 2 ? (float4) (shared->log_spacing / build->queries.count) : 0;
 	FlashGeneration generation = {
 		.number = number,
 		.capacity = build->layout.capacity,
 		.code_bytes = build->layout.code_bytes,
-		.graph = shared->blueprint.options.graph,
+		.graph = shared->spec.options.graph,
 		.trained_rows = shared->rows,
 		.ef_search = shared->calibration.ef_search,
 		.tuned_recall = (float4) shared->calibration.recall,
@@ -104,7 +102,7 @@ flash_build_generation(const FlashBuild *build, uint32 number)
 		.recent_log_error = log_error,
 		.rows = shared->rows,
 		.coding = build->model.coding,
-		.layout = flash_layout_kind_for(&shared->blueprint, &build->model),
+		.layout = flash_layout_kind_for(&shared->spec, &build->model),
 		.trained_log_spacing = log_spacing,
 		.recent_log_spacing = log_spacing,
 	};

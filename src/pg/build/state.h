@@ -10,15 +10,15 @@
 #include "storage/dsm.h"
 #include "storage/spin.h"
 
-#include "core/graph/arena.h"
-#include "core/graph/bulk.h"
-#include "core/graph/locality.h"
-#include "core/search/calibration.h"
-#include "core/search/crowding.h"
-#include "core/search/tuning.h"
-#include "pg/blueprint.h"
-#include "pg/build/spool.h"
+#include "core/build/arena.h"
+#include "core/build/bulk.h"
+#include "core/build/calibration.h"
+#include "core/build/crowding.h"
+#include "core/build/locality.h"
+#include "core/build/tuning.h"
 #include "pg/build/participant.h"
+#include "pg/build/spool.h"
+#include "pg/insert/spec.h"
 #include "pg/storage/graph.h"
 
 /* Rows that training sees. Its time grows with them; with fewer, the last components are noise. */
@@ -36,7 +36,7 @@ typedef struct FlashBuildShared
 	Oid heap;
 	Oid index;
 	bool concurrent;
-	FlashBlueprint blueprint;
+	FlashSpec spec;
 	double centre_norm;
 	float centre[FLASH_MAX_COORDINATES];
 
@@ -44,7 +44,7 @@ typedef struct FlashBuildShared
 	slock_t mutex;
 	double heap_tuples;
 	bool broken_hot_chain;
-	uint64 keyless_rows;
+	uint64 unranked_rows;
 	uint64 rows;
 	double log_error;
 	double log_spacing; /* summed over the held-out rows */
@@ -88,11 +88,11 @@ typedef struct FlashBuild
 	FlashLayout page_layout;
 
 	FlashTuner tuner;
-	FlashNodeId slots; /* for the plan, and after it the held-out rows */
+	FlashNodeId slots; /* for the layers, and after it the held-out rows */
 
 	/* The workspace: an arena, private or shared, or else the index's own pages. */
 	FlashStore *store;
-	FlashPlan plan;
+	FlashLayers layers;
 	FlashArena arena;
 	void *private_memory;
 	dsm_segment *segments[FLASH_ARENA_STRIPES];
@@ -100,8 +100,8 @@ typedef struct FlashBuild
 	FlashGraph pages;
 } FlashBuild;
 
-extern size_t flash_shared_size(const FlashBlueprint *blueprint);
-extern void flash_shared_init(FlashBuildShared *shared, const FlashBlueprint *blueprint,
+extern size_t flash_shared_size(const FlashSpec *spec);
+extern void flash_shared_init(FlashBuildShared *shared, const FlashSpec *spec,
 							  const FlashPoint *centre);
 
 extern void flash_build_attach(FlashBuild *build, Relation index, FlashBuildShared *shared,

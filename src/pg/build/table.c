@@ -3,11 +3,11 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
 #include "pg/build/table.h"
-#include "pg/column.h"
-#include "pg/keys/key.h"
-#include "pg/storage/keyless.h"
+#include "pg/catalog/column.h"
+#include "pg/catalog/key.h"
+#include "pg/storage/unranked.h"
 
 /* Sampling cuts the table into this many stretches, and visits them in scattered order. */
 #define MAX_STRETCHES 4096
@@ -38,7 +38,7 @@ typedef struct Sampling
 typedef struct Sketching
 {
 	FlashBuild *build;
-	FlashSpool *keyless;
+	FlashSpool *unranked;
 	FlashColumn column;
 	MemoryContext row_context;
 	FlashPoint point;
@@ -170,7 +170,7 @@ sketch_row(Relation index, ItemPointer tid, Datum *values, bool *is_null, bool a
 
 	if (is_null[0])
 	{
-		flash_spool_write(sketching->keyless, &(FlashKeylessRow){*tid, FLASH_KEYLESS_NULL});
+		flash_spool_write(sketching->unranked, &(FlashUnrankedRow){*tid, FLASH_UNRANKED_NULL});
 		return;
 	}
 	caller = MemoryContextSwitchTo(sketching->row_context);
@@ -178,7 +178,7 @@ sketch_row(Relation index, ItemPointer tid, Datum *values, bool *is_null, bool a
 	if (alive)
 		flash_check_row_dimensions(index, build->space.dimensions, vector.dimensions);
 	if (vector.dimensions != build->space.dimensions)
-		flash_spool_write(sketching->keyless, &(FlashKeylessRow){*tid, FLASH_KEYLESS_NULL});
+		flash_spool_write(sketching->unranked, &(FlashUnrankedRow){*tid, FLASH_UNRANKED_NULL});
 	else if (flash_point_from_vector(&sketching->point, &build->space, vector.values))
 	{
 		flash_point_add(&sketching->point, &build->centre, -1, coordinates);
@@ -192,19 +192,19 @@ sketch_row(Relation index, ItemPointer tid, Datum *values, bool *is_null, bool a
 			flash_report_progress(&build->participant, PROGRESS_ROWS);
 	}
 	else
-		flash_spool_write(sketching->keyless, &(FlashKeylessRow){*tid, FLASH_KEYLESS_ZERO});
+		flash_spool_write(sketching->unranked, &(FlashUnrankedRow){*tid, FLASH_UNRANKED_ZERO});
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(sketching->row_context);
 }
 
 void
 flash_sketch_table(FlashBuild *build, Relation heap, IndexInfo *index_info, TableScanDesc scan,
-				   FlashSpool *keyless)
+				   FlashSpool *unranked)
 {
 	FlashBuildShared *shared = build->shared;
 	Sketching sketching = {
 		.build = build,
-		.keyless = keyless,
+		.unranked = unranked,
 		.column = flash_column(build->index),
 		.row_context = create_row_context(),
 		.payload = palloc0(build->rows.record_size),
@@ -220,22 +220,22 @@ flash_sketch_table(FlashBuild *build, Relation heap, IndexInfo *index_info, Tabl
 
 	SpinLockAcquire(&shared->mutex);
 	shared->heap_tuples += heap_tuples;
-	shared->keyless_rows += keyless->count;
+	shared->unranked_rows += unranked->count;
 	shared->broken_hot_chain |= index_info->ii_BrokenHotChain;
 	SpinLockRelease(&shared->mutex);
 }
 
 void
-flash_store_keyless(Relation index, FlashSpool *keyless)
+flash_store_unranked(Relation index, FlashSpool *unranked)
 {
-	FlashKeylessRow rows[FLASH_KEYLESS_PER_PAGE];
+	FlashUnrankedRow rows[FLASH_UNRANKED_PER_PAGE];
 
-	flash_spool_seek(keyless, 0);
-	for (uint64 done = 0; done < keyless->count; done += lengthof(rows))
+	flash_spool_seek(unranked, 0);
+	for (uint64 done = 0; done < unranked->count; done += lengthof(rows))
 	{
-		int count = (int) Min(keyless->count - done, lengthof(rows));
+		int count = (int) Min(unranked->count - done, lengthof(rows));
 
-		flash_spool_read(keyless, rows, count);
-		flash_keyless_add(index, rows, count);
+		flash_spool_read(unranked, rows, count);
+		flash_unranked_add(index, rows, count);
 	}
 }

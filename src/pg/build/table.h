@@ -18,13 +18,13 @@ typedef struct FlashTableSample
 extern FlashTableSample flash_sample_table(Relation heap, Relation index, IndexInfo *index_info);
 
 /*
- * Sketch this participant's share of the rows into build->rows, and put the keyless ones into
- * `keyless`. `scan` is NULL for a lone participant.
+ * Sketch this participant's share of the rows into build->rows, and put the unranked ones into
+ * `unranked`. `scan` is NULL for a lone participant.
  */
 extern void flash_sketch_table(FlashBuild *build, Relation heap, IndexInfo *index_info,
-							   TableScanDesc scan, FlashSpool *keyless);
+							   TableScanDesc scan, FlashSpool *unranked);
 
-/* Move spooled FlashKeylessRows into the index. */
-extern void flash_store_keyless(Relation index, FlashSpool *keyless);
+/* Move spooled FlashUnrankedRows into the index. */
+extern void flash_store_unranked(Relation index, FlashSpool *unranked);
 
 #endif

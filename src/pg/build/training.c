@@ -21,14 +21,14 @@ attach_model(FlashBuild *build)
 {
 	flash_model_attach(&build->model, build->image);
 	build->computer = flash_distance_computer(&build->model, build->kernels);
-	build->layout = flash_layout_for(&build->shared->blueprint, &build->model);
-	build->page_layout = flash_page_layout_for(&build->shared->blueprint, &build->model);
+	build->layout = flash_layout_for(&build->shared->spec, &build->model);
+	build->page_layout = flash_page_layout_for(&build->shared->spec, &build->model);
 }
 
 static void
 train(FlashBuild *build)
 {
-	FlashTraining training = flash_training_for(&build->shared->blueprint);
+	FlashTraining training = flash_training_for(&build->shared->spec);
 	FlashEncoder encoder;
 	uint8 *codes;
 
@@ -65,7 +65,7 @@ flash_build_train(FlashBuild *build, uint64 min_rows)
 	if (shared->rows < min_rows)
 		return false;
 	flash_pick_rows(build);
-	slots = flash_plan_slots(shared->rows - build->queries.count) + build->queries.count;
+	slots = flash_layer_slots(shared->rows - build->queries.count) + build->queries.count;
 	build->slots = flash_first_node(build->index, slots, 1);
 
 	flash_barrier(&build->participant);

@@ -6,8 +6,8 @@
 #include "miscadmin.h"
 #include "storage/dsm_impl.h"
 
-#include "core/arithmetic.h"
-#include "core/host.h"
+#include "core/base/arithmetic.h"
+#include "core/base/host.h"
 #include "pg/build/publish.h"
 #include "pg/build/workspace.h"
 
@@ -30,14 +30,14 @@ static void
 open_store(FlashBuild *build, FlashStore *store, FlashNodeId first)
 {
 	build->store = store;
-	build->plan = flash_plan(first, build->shared->rows - build->queries.count);
+	build->layers = flash_layers(first, build->shared->rows - build->queries.count);
 }
 
 /* Slots past layer 0 must read as free until they are used. */
 static void
 clear_spare_slots(FlashBuild *build)
 {
-	for (FlashNodeId id = build->plan.rows; id < build->slots; id++)
+	for (FlashNodeId id = build->layers.rows; id < build->slots; id++)
 	{
 		CHECK_FOR_INTERRUPTS();
 		memset(flash_write(build->store, id), 0, build->layout.size);
@@ -60,7 +60,7 @@ static bool
 arena_fits(FlashBuild *build, int participants)
 {
 	size_t arena = flash_arena_size(&build->layout, build->slots);
-	size_t needed = arena + flash_shared_size(&build->shared->blueprint) +
+	size_t needed = arena + flash_shared_size(&build->shared->spec) +
 					(size_t) participants * FLASH_PARTICIPANT_MEMORY;
 	const char *name = RelationGetRelationName(build->index);
 

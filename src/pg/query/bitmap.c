@@ -12,7 +12,7 @@
 #include "storage/bufmgr.h"
 #include "utils/rel.h"
 
-#include "pg/compatibility.h"
+#include "pg/base/compatibility.h"
 #include "pg/query/bitmap.h"
 
 static void

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "pg/compatibility.h"
+#include "pg/base/compatibility.h"
 #include "pg/query/bitmap.h"
 #include "pg/query/estimate.h"
 
@@ -220,15 +220,15 @@ exact_cost(const FlashScanState *state, Restriction by)
 
 /* A short answer goes on to the rows without a vector, which lie all over the index. */
 static double
-keyless_cost(const FlashScanState *state)
+unranked_cost(const FlashScanState *state)
 {
 	const FlashCursor *cursor = &state->cursor;
 	double cost = 0;
 
 	if (flash_table_rows(state) * state->tally.expected_share >= rows_wanted(state))
 		return 0;
-	for (FlashKeylessKind kind = FLASH_KEYLESS_ZERO; kind <= FLASH_KEYLESS_NULL; kind++)
-		if (cursor->keyless.wanted[kind] && flash_cursor_may_have(cursor, kind))
+	for (FlashUnrankedKind kind = FLASH_UNRANKED_ZERO; kind <= FLASH_UNRANKED_NULL; kind++)
+		if (cursor->unranked.wanted[kind] && flash_cursor_may_have(cursor, kind))
 			cost += cursor->graph.blocks * PAGE_COST;
 	return cost;
 }
@@ -241,11 +241,11 @@ flash_strategy_cost(const FlashScanState *state, FlashStrategy strategy)
 	switch (strategy)
 	{
 		case FLASH_STRATEGY_WALK:
-			return walk_cost(state) + keyless_cost(state);
+			return walk_cost(state) + unranked_cost(state);
 		case FLASH_STRATEGY_STEERED:
-			return steered_cost(state, by) + keyless_cost(state);
+			return steered_cost(state, by) + unranked_cost(state);
 		case FLASH_STRATEGY_SKETCHES:
-			return sketches_cost(state, by) + keyless_cost(state);
+			return sketches_cost(state, by) + unranked_cost(state);
 		default:
 			return exact_cost(state, by);
 	}

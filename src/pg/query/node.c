@@ -121,9 +121,9 @@ apply_thresholds(FlashScanState *state)
 			flash_threshold_distance(threshold, state->node.ss.ps.ps_ExprContext, cursor->query);
 
 		cursor->stream.max_distance = Min(cursor->stream.max_distance, distance);
-		cursor->keyless.wanted[FLASH_KEYLESS_NULL] = false;
+		cursor->unranked.wanted[FLASH_UNRANKED_NULL] = false;
 		if (!threshold->score.descends && distance < INFINITY)
-			cursor->keyless.wanted[FLASH_KEYLESS_ZERO] = false;
+			cursor->unranked.wanted[FLASH_UNRANKED_ZERO] = false;
 	}
 }
 
@@ -164,7 +164,7 @@ next_row(ScanState *node)
 	while (TTS_EMPTY(slot) && flash_cursor_next(&state->cursor, &tid))
 	{
 		if (!flash_filter_admits(&state->filter, &tid) || !flash_fetch_row(state->reranker, tid) ||
-			(state->cursor.stage == FLASH_CURSOR_KEYLESS && !flash_row_passes(state)))
+			(state->cursor.stage == FLASH_CURSOR_UNRANKED && !flash_row_passes(state)))
 			continue;
 		ExecCopySlot(slot, state->reranker->slot);
 		slot->tts_tableOid = RelationGetRelid(node->ss_currentRelation);

@@ -9,11 +9,11 @@
 #include "optimizer/pathnode.h"
 #include "utils/lsyscache.h"
 
-#include "pg/compatibility.h"
+#include "pg/base/compatibility.h"
+#include "pg/base/settings.h"
 #include "pg/query/order.h"
 #include "pg/query/path.h"
 #include "pg/scan/cost.h"
-#include "pg/settings.h"
 
 /* The one operator of each class. */
 #define DISTANCE_STRATEGY 1

@@ -15,14 +15,14 @@
 #include "optimizer/restrictinfo.h"
 
 #include "core/search/stream.h"
+#include "pg/base/compatibility.h"
+#include "pg/base/settings.h"
 #include "pg/query/join.h"
 #include "pg/query/node.h"
 #include "pg/query/order.h"
 #include "pg/query/path.h"
 #include "pg/query/plan.h"
 #include "pg/scan/cost.h"
-#include "pg/settings.h"
-#include "pg/compatibility.h"
 
 /* Another index that is expected to leave this few rows is left to do so: a sort is then faster. */
 #define FEW_ROWS 64

@@ -3,7 +3,7 @@
 #define FLASH_PG_QUERY_STATE_H
 
 #include "pg/query/filter.h"
-#include "pg/scan/rerank.h"
+#include "pg/table/rerank.h"
 
 typedef enum FlashStrategy
 {

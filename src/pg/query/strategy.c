@@ -211,8 +211,8 @@ needs_exact_scan(const FlashScanState *state)
 	const FlashCursor *cursor = &state->cursor;
 
 	return !cursor->has_distances ||
-		   (state->plan.nans_first && flash_cursor_may_have(cursor, FLASH_KEYLESS_ZERO)) ||
-		   (state->plan.nulls_first && flash_cursor_may_have(cursor, FLASH_KEYLESS_NULL));
+		   (state->plan.nans_first && flash_cursor_may_have(cursor, FLASH_UNRANKED_ZERO)) ||
+		   (state->plan.nulls_first && flash_cursor_may_have(cursor, FLASH_UNRANKED_NULL));
 }
 
 void

@@ -2,7 +2,7 @@
 
 #include "port/pg_bitutils.h"
 
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
 #include "pg/scan/allow_list.h"
 
 /*

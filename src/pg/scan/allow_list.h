@@ -9,7 +9,7 @@
 #define FLASH_PG_SCAN_ALLOW_LIST_H
 
 #include "core/search/steering.h"
-#include "pg/keys/key_filter.h"
+#include "pg/scan/key_filter.h"
 #include "pg/scan/tid_set.h"
 #include "pg/storage/directory.h"
 

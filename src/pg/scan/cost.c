@@ -14,8 +14,8 @@
 #include "utils/spccache.h"
 
 #include "core/search/search.h"
+#include "pg/base/settings.h"
 #include "pg/scan/cost.h"
-#include "pg/settings.h"
 
 /* Above any plan that was merely disabled, and finite, since the planner subtracts costs. */
 #define PROHIBITIVE_COST 1e100

@@ -6,11 +6,11 @@
 #include "pgstat.h"
 #include "utils/memutils.h"
 
+#include "pg/base/settings.h"
+#include "pg/insert/upkeep.h"
 #include "pg/scan/cursor.h"
-#include "pg/settings.h"
-#include "pg/storage/keyless.h"
+#include "pg/storage/unranked.h"
 #include "pg/type/vector.h"
-#include "pg/upkeep.h"
 
 /* Bytes. With fewer a usual query goes back to malloc, and more are kept by every backend. */
 #define SCAN_CONTEXT_SIZE (128 * 1024)
@@ -252,61 +252,61 @@ flash_cursor_start(FlashCursor *cursor, const FlashStreamSource *source, Nullabl
 	flash_stream_begin(&cursor->stream, source, &cursor->search, cursor->column.metric,
 					   flash_late_rows, !cursor->has_distances);
 	flash_graph_unpin(&cursor->graph);
-	cursor->keyless = (FlashKeylessCursor){.wanted = {true, true}, .kind = FLASH_KEYLESS_ZERO};
+	cursor->unranked = (FlashUnrankedCursor){.wanted = {true, true}, .kind = FLASH_UNRANKED_ZERO};
 	cursor->stage = FLASH_CURSOR_RANKED;
 	MemoryContextSwitchTo(caller);
 }
 
 bool
-flash_cursor_may_have(const FlashCursor *cursor, FlashKeylessKind kind)
+flash_cursor_may_have(const FlashCursor *cursor, FlashUnrankedKind kind)
 {
-	uint32 content = cursor->graph.meta.has_keyless;
+	uint32 content = cursor->graph.meta.has_unranked;
 
-	if (kind == FLASH_KEYLESS_NULL)
-		return content != FLASH_KEYLESS_NONE;
-	return content == FLASH_KEYLESS_ANY && cursor->column.metric == FLASH_METRIC_COSINE;
+	if (kind == FLASH_UNRANKED_NULL)
+		return content != FLASH_UNRANKED_NONE;
+	return content == FLASH_UNRANKED_ANY && cursor->column.metric == FLASH_METRIC_COSINE;
 }
 
 static void
-start_keyless(FlashCursor *cursor)
+start_unranked(FlashCursor *cursor)
 {
-	FlashKeylessCursor *keyless = &cursor->keyless;
+	FlashUnrankedCursor *unranked = &cursor->unranked;
 
-	keyless->list = palloc(sizeof(FlashKeylessPage));
-	keyless->list->count = 0;
+	unranked->list = palloc(sizeof(FlashUnrankedPage));
+	unranked->list->count = 0;
 	cursor->graph.blocks = RelationGetNumberOfBlocks(cursor->index);
-	cursor->stage = FLASH_CURSOR_KEYLESS;
+	cursor->stage = FLASH_CURSOR_UNRANKED;
 }
 
 /* One pass over the index for each kind of row. A stream that was bypassed has had them all. */
 static bool
-next_keyless(FlashCursor *cursor, ItemPointer tid)
+next_unranked(FlashCursor *cursor, ItemPointer tid)
 {
-	FlashKeylessCursor *keyless = &cursor->keyless;
+	FlashUnrankedCursor *unranked = &cursor->unranked;
 
-	while (keyless->kind <= FLASH_KEYLESS_NULL && !cursor->stream.bypassed)
+	while (unranked->kind <= FLASH_UNRANKED_NULL && !cursor->stream.bypassed)
 	{
-		while (keyless->next_row < keyless->list->count)
+		while (unranked->next_row < unranked->list->count)
 		{
-			const FlashKeylessRow *row = &keyless->list->rows[keyless->next_row++];
+			const FlashUnrankedRow *row = &unranked->list->rows[unranked->next_row++];
 
-			if (row->kind == keyless->kind)
+			if (row->kind == unranked->kind)
 			{
 				*tid = row->tid;
 				return true;
 			}
 		}
 		CHECK_FOR_INTERRUPTS();
-		if (keyless->next_block < cursor->graph.blocks && keyless->wanted[keyless->kind] &&
-			flash_cursor_may_have(cursor, keyless->kind))
+		if (unranked->next_block < cursor->graph.blocks && unranked->wanted[unranked->kind] &&
+			flash_cursor_may_have(cursor, unranked->kind))
 		{
-			flash_keyless_read(cursor->index, keyless->next_block++, keyless->list);
-			keyless->next_row = 0;
+			flash_unranked_read(cursor->index, unranked->next_block++, unranked->list);
+			unranked->next_row = 0;
 		}
 		else
 		{
-			keyless->kind++;
-			keyless->next_block = 0;
+			unranked->kind++;
+			unranked->next_block = 0;
 		}
 	}
 	return false;
@@ -326,9 +326,9 @@ next_row(FlashCursor *cursor, ItemPointer tid)
 			*tid = flash_tid_from_row(row);
 			return true;
 		}
-		start_keyless(cursor);
+		start_unranked(cursor);
 	}
-	return next_keyless(cursor, tid);
+	return next_unranked(cursor, tid);
 }
 
 bool

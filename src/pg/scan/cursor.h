@@ -1,5 +1,5 @@
 /*
- * One query's way through an index: the core's stream of reranked rows, followed by the keyless
+ * One query's way through an index: the core's stream of reranked rows, followed by the unranked
  * ones. Both the access method's scan and the custom scan are made of this.
  *
  * A cursor holds no lock and no pin between calls. That is safe under an MVCC snapshot: if a row's
@@ -9,7 +9,7 @@
 #define FLASH_PG_SCAN_CURSOR_H
 
 #include "core/search/stream.h"
-#include "pg/column.h"
+#include "pg/catalog/column.h"
 #include "pg/scan/allow_list.h"
 #include "pg/scan/spill.h"
 #include "pg/storage/graph.h"
@@ -18,17 +18,17 @@ typedef enum FlashCursorStage
 {
 	FLASH_CURSOR_IDLE,
 	FLASH_CURSOR_RANKED,
-	FLASH_CURSOR_KEYLESS,
+	FLASH_CURSOR_UNRANKED,
 } FlashCursorStage;
 
-typedef struct FlashKeylessCursor
+typedef struct FlashUnrankedCursor
 {
-	bool wanted[FLASH_KEYLESS_NULL + 1]; /* the cursor's owner may rule kinds out */
-	int kind;                            /* being returned */
+	bool wanted[FLASH_UNRANKED_NULL + 1]; /* the cursor's owner may rule kinds out */
+	int kind;                             /* being returned */
 	BlockNumber next_block;
 	uint32 next_row;
-	FlashKeylessPage *list;
-} FlashKeylessCursor;
+	FlashUnrankedPage *list;
+} FlashUnrankedCursor;
 
 typedef struct FlashCursor
 {
@@ -49,7 +49,7 @@ typedef struct FlashCursor
 	FlashSpace space;
 	FlashPoint point;
 	FlashSearch search;
-	FlashKeylessCursor keyless;
+	FlashUnrankedCursor unranked;
 } FlashCursor;
 
 extern void flash_cursor_open(FlashCursor *cursor, Relation index);
@@ -83,10 +83,10 @@ flash_cursor_is_steered(const FlashCursor *cursor)
 /* Make the cursor idle, and free what its query took. */
 extern void flash_cursor_reset(FlashCursor *cursor);
 
-/* Keyless rows, and those of an unordered stream, have not been through the source's `rerank`. */
+/* Unranked rows, and those of an unordered stream, have not been through the source's `rerank`. */
 extern bool flash_cursor_next(FlashCursor *cursor, ItemPointer tid);
 
 /* May the index have rows of this kind? */
-extern bool flash_cursor_may_have(const FlashCursor *cursor, FlashKeylessKind kind);
+extern bool flash_cursor_may_have(const FlashCursor *cursor, FlashUnrankedKind kind);
 
 #endif

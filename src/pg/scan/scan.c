@@ -6,8 +6,8 @@
 #include "utils/snapmgr.h"
 
 #include "pg/scan/cursor.h"
-#include "pg/scan/rerank.h"
 #include "pg/scan/scan.h"
+#include "pg/table/rerank.h"
 
 /*
  * The hops of a walk with no filter. With a larger figure, scans would visit every node that passes

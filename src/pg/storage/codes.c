@@ -1,6 +1,6 @@
 #include "postgres.h"
 
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
 #include "pg/storage/codes.h"
 #include "pg/storage/directory.h"
 
@@ -141,7 +141,7 @@ read_node(FlashGraph *graph, const FlashNodeId *ids, uint32 missing, uint8 *code
 static void
 prefetch_codes(FlashGraph *graph, const FlashNodeId *ids, uint32 lanes)
 {
-	bool is_cold = flash_pace.ring == NULL && flash_should_read_ahead(&graph->misses);
+	bool is_cold = flash_throttle.ring == NULL && flash_should_read_ahead(&graph->misses);
 	size_t width = graph->store.layout.code_bytes;
 	uint32 per_leaf = codes_per_leaf(graph);
 

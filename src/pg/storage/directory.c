@@ -2,7 +2,7 @@
 
 #include "miscadmin.h"
 
-#include "core/arithmetic.h"
+#include "core/base/arithmetic.h"
 #include "pg/storage/directory.h"
 
 Buffer

@@ -154,13 +154,13 @@ flash_node_fault(const FlashNode *node, const FlashLayout *layout)
 }
 
 const char *
-flash_keyless_fault(const FlashKeylessPage *page, BlockNumber block)
+flash_unranked_fault(const FlashUnrankedPage *page, BlockNumber block)
 {
-	if (page->count > FLASH_KEYLESS_PER_PAGE ||
+	if (page->count > FLASH_UNRANKED_PER_PAGE ||
 		(page->next != InvalidBlockNumber && page->next >= block))
 		return "A list of keyless rows has an impossible header";
 	for (uint32 i = 0; i < page->count; i++)
-		if (page->rows[i].tid.ip_posid == 0 || page->rows[i].kind > FLASH_KEYLESS_NULL)
+		if (page->rows[i].tid.ip_posid == 0 || page->rows[i].kind > FLASH_UNRANKED_NULL)
 			return "A list of keyless rows has an invalid entry";
 	return NULL;
 }

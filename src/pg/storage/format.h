@@ -8,7 +8,7 @@
 #include "storage/bufpage.h"
 #include "storage/itemptr.h"
 
-#include "core/codec/model.h"
+#include "core/coding/model.h"
 #include "core/graph/node_rows.h"
 
 #define FLASH_MAGIC 0x464C5348
@@ -26,7 +26,7 @@ typedef enum FlashPageKind
 	FLASH_PAGE_META,
 	FLASH_PAGE_MODEL,
 	FLASH_PAGE_NODES,
-	FLASH_PAGE_KEYLESS,
+	FLASH_PAGE_UNRANKED,
 	FLASH_PAGE_DIRECTORY,
 } FlashPageKind;
 
@@ -98,22 +98,22 @@ typedef struct FlashGeneration
 	uint64 further_rows;                     /* those that share a node, counted as `rows` is */
 } FlashGeneration;
 
-/* What the lists of keyless rows may hold. Release 1.0.0 wrote only the first two. */
-typedef enum FlashKeylessContent
+/* What the lists of unranked rows may hold. Release 1.0.0 wrote only the first two. */
+typedef enum FlashUnrankedContent
 {
-	FLASH_KEYLESS_NONE,
-	FLASH_KEYLESS_ANY,
-	FLASH_KEYLESS_ONLY_NULLS,
-} FlashKeylessContent;
+	FLASH_UNRANKED_NONE,
+	FLASH_UNRANKED_ANY,
+	FLASH_UNRANKED_ONLY_NULLS,
+} FlashUnrankedContent;
 
 typedef struct FlashMeta
 {
 	uint32 magic;
 	uint32 version;
-	int32 dimensions;          /* zero until the column's type or a first row tells */
-	uint32 last_generation;    /* the highest number ever put on a page */
-	BlockNumber keyless_block; /* where to add a keyless row, if there is room anywhere */
-	uint32 has_keyless;        /* a FlashKeylessContent */
+	int32 dimensions;           /* zero until the column's type or a first row tells */
+	uint32 last_generation;     /* the highest number ever put on a page */
+	BlockNumber unranked_block; /* where to add an unranked row, if there is room anywhere */
+	uint32 has_unranked;        /* a FlashUnrankedContent */
 	FlashGeneration current;
 
 	/* From version 2 on; zero before. */
@@ -127,26 +127,26 @@ typedef struct FlashModelPage
 } FlashModelPage;
 
 /* A row with no distance to anything. Scans return zero vectors under cosine first, then NULLs. */
-typedef enum FlashKeylessKind
+typedef enum FlashUnrankedKind
 {
-	FLASH_KEYLESS_ZERO,
-	FLASH_KEYLESS_NULL,
-} FlashKeylessKind;
+	FLASH_UNRANKED_ZERO,
+	FLASH_UNRANKED_NULL,
+} FlashUnrankedKind;
 
-typedef struct FlashKeylessRow
+typedef struct FlashUnrankedRow
 {
 	ItemPointerData tid;
 	uint16 kind;
-} FlashKeylessRow;
+} FlashUnrankedRow;
 
-#define FLASH_KEYLESS_PER_PAGE ((int) (FLASH_PAGE_ROOM / sizeof(FlashKeylessRow)) - 1)
+#define FLASH_UNRANKED_PER_PAGE ((int) (FLASH_PAGE_ROOM / sizeof(FlashUnrankedRow)) - 1)
 
-typedef struct FlashKeylessPage
+typedef struct FlashUnrankedPage
 {
 	BlockNumber next; /* a lower page that had room at the last VACUUM */
 	uint32 count;
-	FlashKeylessRow rows[FLASH_KEYLESS_PER_PAGE];
-} FlashKeylessPage;
+	FlashUnrankedRow rows[FLASH_UNRANKED_PER_PAGE];
+} FlashUnrankedPage;
 
 typedef enum FlashDirectoryHeight
 {
@@ -332,7 +332,7 @@ extern void flash_node_entry(const FlashMeta *meta, const FlashLayout *layout,
 extern const char *flash_page_fault(const char *page, BlockNumber block);
 extern const char *flash_meta_fault(const char *page);
 extern const char *flash_node_fault(const FlashNode *node, const FlashLayout *layout);
-extern const char *flash_keyless_fault(const FlashKeylessPage *page, BlockNumber block);
+extern const char *flash_unranked_fault(const FlashUnrankedPage *page, BlockNumber block);
 extern const char *flash_model_fault(const void *image, const FlashMeta *meta);
 
 #endif

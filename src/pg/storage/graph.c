@@ -4,7 +4,7 @@
 #include "storage/freespace.h"
 #include "storage/smgr.h"
 
-#include "pg/settings.h"
+#include "pg/base/settings.h"
 #include "pg/storage/codes.h"
 #include "pg/storage/graph.h"
 #include "pg/storage/model_pages.h"
@@ -21,7 +21,7 @@ pin_block(FlashGraph *graph, BlockNumber block)
 		i++;
 
 	/* A ring loses any buffer that is still pinned when its turn comes. */
-	if (unlikely(flash_pace.ring != NULL) && pins[i].block != block)
+	if (unlikely(flash_throttle.ring != NULL) && pins[i].block != block)
 		flash_graph_unpin(graph);
 	pin = pins[i];
 	if (pin.block != block)
@@ -175,7 +175,7 @@ graph_prefetch(FlashStore *store, const FlashNodeId *ids, int count, int bytes)
 	int found = 0;
 
 	/* With a ring only one page stays pinned, so each would be read twice. */
-	if (unlikely(flash_pace.ring != NULL))
+	if (unlikely(flash_throttle.ring != NULL))
 		return;
 	read_ahead(graph, ids, count);
 	for (int i = 1; i < count; i++)

@@ -3,8 +3,8 @@
 #include "access/xloginsert.h"
 #include "miscadmin.h"
 
-#include "pg/column.h"
-#include "pg/keys/key.h"
+#include "pg/catalog/column.h"
+#include "pg/catalog/key.h"
 #include "pg/storage/meta.h"
 
 FlashGeneration
@@ -32,7 +32,7 @@ flash_meta_create(Relation index, ForkNumber fork, int dimensions)
 	meta->magic = FLASH_MAGIC;
 	meta->version = FLASH_FORMAT_VERSION;
 	meta->dimensions = dimensions;
-	meta->keyless_block = InvalidBlockNumber;
+	meta->unranked_block = InvalidBlockNumber;
 	flash_key_widths(index, meta->key_widths);
 	meta->last_generation = 1;
 	meta->current = flash_empty_generation(meta->last_generation);

@@ -12,8 +12,8 @@
 #include "utils/inval.h"
 #include "utils/memutils.h"
 
-#include "core/arithmetic.h"
-#include "core/host.h"
+#include "core/base/arithmetic.h"
+#include "core/base/host.h"
 #include "pg/storage/model_pages.h"
 
 #define BYTES_PER_PAGE (sizeof(((FlashModelPage *) NULL)->bytes))

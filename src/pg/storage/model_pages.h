@@ -2,7 +2,7 @@
 #ifndef FLASH_PG_STORAGE_MODEL_PAGES_H
 #define FLASH_PG_STORAGE_MODEL_PAGES_H
 
-#include "core/codec/model.h"
+#include "core/coding/model.h"
 #include "pg/storage/meta.h"
 
 /* Called once, when the library is loaded. */

@@ -97,7 +97,7 @@ extend(Relation index)
 	Buffer buffer;
 
 	LockRelationForExtension(index, ExclusiveLock);
-	buffer = ReadBufferExtended(index, MAIN_FORKNUM, P_NEW, RBM_NORMAL, flash_pace.ring);
+	buffer = ReadBufferExtended(index, MAIN_FORKNUM, P_NEW, RBM_NORMAL, flash_throttle.ring);
 	UnlockRelationForExtension(index, ExclusiveLock);
 	return buffer;
 }

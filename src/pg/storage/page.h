@@ -6,7 +6,7 @@
 #include "storage/bufmgr.h"
 #include "utils/rel.h"
 
-#include "pg/host.h"
+#include "pg/base/host.h"
 #include "pg/storage/format.h"
 #include "pg/storage/recent.h"
 
@@ -34,10 +34,10 @@ flash_pin_page(Relation index, BlockNumber block, Buffer former)
 {
 	if (BufferIsValid(former))
 		ReleaseBuffer(former);
-	if (likely(!flash_pace.cost_delay && flash_pace.ring == NULL))
+	if (likely(!flash_throttle.cost_delay && flash_throttle.ring == NULL))
 		return flash_read_recent(index, block);
 	flash_poll();
-	return ReadBufferExtended(index, MAIN_FORKNUM, block, RBM_NORMAL, flash_pace.ring);
+	return ReadBufferExtended(index, MAIN_FORKNUM, block, RBM_NORMAL, flash_throttle.ring);
 }
 
 /* Pin, lock and validate a page, which must exist. */

@@ -4,7 +4,7 @@
 #include "pgstat.h"
 #include "storage/buf_internals.h"
 
-#include "pg/compatibility.h"
+#include "pg/base/compatibility.h"
 #include "pg/storage/recent.h"
 
 /* Pages. This takes up to 1MB in each backend; an index above 2GB has its pages share places. */

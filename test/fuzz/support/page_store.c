@@ -2,7 +2,7 @@
 
 #include <assert.h>
 
-#include "core/host.h"
+#include "core/base/host.h"
 #include "page_store.h"
 
 /* Far more than any operation on so few pages needs: one that takes more is an endless loop. */

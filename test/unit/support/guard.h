@@ -2,7 +2,7 @@
 #ifndef FLASH_TEST_GUARD_H
 #define FLASH_TEST_GUARD_H
 
-#include "core/graph/arena.h"
+#include "core/build/arena.h"
 
 typedef struct FlashGuard
 {

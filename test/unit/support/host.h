@@ -2,7 +2,7 @@
 #ifndef FLASH_TEST_HOST_H
 #define FLASH_TEST_HOST_H
 
-#include "core/host.h"
+#include "core/base/host.h"
 
 /* Whether this thread holds a node, during which the host must not be called. */
 extern _Thread_local bool flash_holding_node;

@@ -63,7 +63,7 @@ flash_index_place(FlashIndex *index, int rows)
 	for (int first = 0; first < rows; first += FLASH_ORDER_ROWS)
 		flash_bulk_order(index->store, &index->table->computer, first,
 						 FLASH_MIN(rows - first, FLASH_ORDER_ROWS));
-	index->plan = flash_plan(0, rows);
+	index->layers = flash_layers(0, rows);
 }
 
 FlashIndex *
@@ -72,9 +72,9 @@ flash_index_build(const FlashTable *table, int capacity, int ef)
 	FlashIndex *index = flash_index_create(table, capacity, ef);
 
 	flash_index_place(index, table->vectors.rows);
-	for (int wave = index->plan.levels - 1; wave >= 0; wave--)
-		for (uint32_t step = 0; step < flash_wave_steps(&index->plan, wave); step++)
-			flash_wave_step(&index->plan, &index->linker, wave, step);
+	for (int wave = index->layers.levels - 1; wave >= 0; wave--)
+		for (uint32_t step = 0; step < flash_wave_steps(&index->layers, wave); step++)
+			flash_wave_step(&index->layers, &index->linker, wave, step);
 	return index;
 }
 

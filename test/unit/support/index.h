@@ -2,7 +2,7 @@
 #ifndef FLASH_TEST_INDEX_H
 #define FLASH_TEST_INDEX_H
 
-#include "core/graph/bulk.h"
+#include "core/build/bulk.h"
 #include "guard.h"
 #include "table.h"
 
@@ -13,7 +13,7 @@ typedef struct FlashIndex
 	void *memory;
 	FlashNodeId slots;
 	FlashNodeId next_slot; /* where the search for a free one goes on */
-	FlashPlan plan;
+	FlashLayers layers;
 	FlashGuard guard;
 	FlashStore *store;
 	FlashLinker linker;
@@ -48,7 +48,7 @@ extern const FlashNode *flash_index_node(FlashIndex *index, FlashNodeId id);
 /* An empty index, with room for all the table's rows. */
 extern FlashIndex *flash_index_create(const FlashTable *table, int capacity, int ef);
 
-/* Store the first `rows` in locality order, unlinked, and make the plan. */
+/* Store the first `rows` in locality order, unlinked, and make the layers. */
 extern void flash_index_place(FlashIndex *index, int rows);
 
 /* Store one row in the slot of its number, unlinked. */

@@ -1,7 +1,7 @@
 #include "table.h"
 
-#include "core/codec/algebra.h"
-#include "core/codec/offset.h"
+#include "core/coding/offset.h"
+#include "core/train/algebra.h"
 #include "host.h"
 #include "tap.h"
 

@@ -2,8 +2,8 @@
 #ifndef FLASH_TEST_TABLE_H
 #define FLASH_TEST_TABLE_H
 
-#include "core/codec/train.h"
-#include "core/graph/distance.h"
+#include "core/coding/distance.h"
+#include "core/train/train.h"
 #include "vectors.h"
 
 typedef struct FlashTable

@@ -2,8 +2,8 @@
 #ifndef FLASH_TEST_VECTORS_H
 #define FLASH_TEST_VECTORS_H
 
-#include "core/arithmetic.h"
-#include "core/codec/point.h"
+#include "core/base/arithmetic.h"
+#include "core/vector/point.h"
 
 /* Every set ends with this many vectors that are not rows, to serve as queries. */
 #define FLASH_QUERIES 30

@@ -1,0 +1,184 @@
+#include "core/build/tuning.h"
+
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+#include "core/base/arithmetic.h"
+#include "core/base/host.h"
+
+/* Rounding a query's weights moves a product by less than this many of its steps. */
+#define ROUNDING_STEPS 1.5F
+
+/* In units. Farther points are pulled in, so that their squares stay finite. */
+#define MAX_REACH 1e6
+
+void
+flash_truth_init(FlashTruth *truth)
+{
+	for (int i = 0; i < FLASH_BASE_ROWS; i++)
+		truth->distances[i] = INFINITY;
+	truth->copies = 0;
+}
+
+void
+flash_truth_add(FlashTruth *truth, double distance)
+{
+	int position = FLASH_BASE_ROWS - 1;
+
+	if (!(distance < truth->distances[position]))
+		return;
+	for (; position > 0 && truth->distances[position - 1] > distance; position--)
+		truth->distances[position] = truth->distances[position - 1];
+	truth->distances[position] = distance;
+}
+
+void
+flash_truth_merge(FlashTruth *truth, const FlashTruth *other)
+{
+	for (int i = 0; i < FLASH_BASE_ROWS; i++)
+		flash_truth_add(truth, other->distances[i]);
+	truth->copies += other->copies;
+}
+
+/* The held-out row as a query would be before it is centred. */
+static void
+decode_query(const FlashTuner *tuner, int query, FlashPoint *point)
+{
+	flash_point_init(point, tuner->space);
+	flash_sketch_decode(tuner->queries.format, flash_sketch_at(&tuner->queries, query), point);
+	point->error = 0;
+	flash_point_add(point, &tuner->model->centre, 1, tuner->space->coordinates);
+}
+
+static float
+in_units(const FlashTuner *tuner, double norm)
+{
+	return (float) FLASH_MIN(norm / tuner->model->header->unit, MAX_REACH);
+}
+
+void
+flash_tuner_init(FlashTuner *tuner, const FlashModel *model, const FlashKernels *kernels,
+				 const FlashSpace *space, const FlashSketchArray *queries)
+{
+	size_t count = queries->count;
+	size_t padded;
+
+	*tuner = (FlashTuner){.model = model, .kernels = kernels, .space = space, .queries = *queries};
+	flash_weights_attach(&tuner->weights,
+						 flash_alloc_zero(flash_weights_size(queries->count, space->coordinates)),
+						 queries->count, space->coordinates);
+	padded = tuner->weights.rows;
+	tuner->truths = flash_alloc(sizeof(FlashTruth) * count);
+	tuner->points = flash_alloc(sizeof(FlashPoint) * count);
+	tuner->probes = flash_alloc(sizeof(FlashProbe) * count);
+	tuner->norms = flash_alloc(sizeof(float) * count * 3);
+	tuner->margins = tuner->norms + count;
+	tuner->limits = tuner->margins + count;
+	tuner->products = flash_alloc(sizeof(float) * padded * FLASH_MULTIPLY_BATCH);
+	tuner->scratch = flash_alloc(flash_weights_scratch_size(&tuner->weights, FLASH_MULTIPLY_BATCH));
+
+	for (int q = 0; q < queries->count; q++)
+	{
+		decode_query(tuner, q, &tuner->points[q]);
+		flash_probe_init(&tuner->probes[q], kernels, space, queries->format, &model->centre,
+						 &tuner->points[q]);
+		flash_weights_set_row(&tuner->weights, q, tuner->points[q].direction);
+		flash_truth_init(&tuner->truths[q]);
+		tuner->norms[q] = in_units(tuner, tuner->points[q].norm);
+		tuner->margins[q] = ROUNDING_STEPS * tuner->weights.steps[q];
+		tuner->limits[q] = FLT_MAX;
+	}
+}
+
+/*
+ * In units, every metric orders rows by own - 2 |query| |row| cosine, where `own` is the row's
+ * squared norm or, for inner product, zero. This is that measure for a query's farthest true row.
+ */
+static float
+truth_limit(const FlashTuner *tuner, int query)
+{
+	const FlashProbe *probe = &tuner->probes[query];
+	double distance = tuner->truths[query].distances[FLASH_BASE_ROWS - 1];
+	double unit = tuner->model->header->unit;
+	double limit;
+
+	if (probe->metric == FLASH_METRIC_INNER_PRODUCT)
+		limit = 2 * (distance + probe->centre_product);
+	else
+		limit = (probe->metric == FLASH_METRIC_COSINE ? 2 * distance : distance * distance) -
+				probe->query->norm * probe->query->norm;
+	return (float) FLASH_CLAMP(limit / unit / unit, -FLT_MAX, FLT_MAX);
+}
+
+/* Replace each cosine by how far the row may lie within the query's limit. Are any positive? */
+FLASH_VECTORISED static bool
+find_contenders(const FlashTuner *tuner, float norm, float own, float *restrict cosines)
+{
+	int any = 0;
+
+	for (int q = 0; q < tuner->queries.count; q++)
+	{
+		cosines[q] =
+			tuner->limits[q] - own + 2 * norm * tuner->norms[q] * (cosines[q] + tuner->margins[q]);
+		any |= cosines[q] > 0;
+	}
+	return any;
+}
+
+static void
+observe_batch(FlashTuner *tuner, const FlashSketchArray *rows)
+{
+	bool by_product = tuner->space->metric == FLASH_METRIC_INNER_PRODUCT;
+
+	flash_weights_apply(&tuner->weights, tuner->kernels, rows, tuner->scratch, tuner->products);
+	for (int i = 0; i < rows->count; i++)
+	{
+		const FlashSketch *sketch = flash_sketch_at(rows, i);
+		float *leeway = tuner->products + i * tuner->weights.rows;
+		float norm = in_units(tuner, sketch->norm);
+
+		if (!find_contenders(tuner, norm, by_product ? 0 : norm * norm, leeway))
+			continue;
+		for (int q = 0; q < tuner->queries.count; q++)
+			if (leeway[q] > 0)
+			{
+				flash_truth_add(&tuner->truths[q],
+								flash_probe_estimate(&tuner->probes[q], sketch).distance);
+				tuner->truths[q].copies += memcmp(sketch, flash_sketch_at(&tuner->queries, q),
+												  flash_sketch_size(rows->format)) == 0;
+				tuner->limits[q] = truth_limit(tuner, q);
+			}
+	}
+}
+
+void
+flash_tuner_observe(FlashTuner *tuner, const FlashSketchArray *rows)
+{
+	for (int first = 0; first < rows->count; first += FLASH_MULTIPLY_BATCH)
+	{
+		FlashSketchArray batch = flash_sketch_slice(rows, first, FLASH_MULTIPLY_BATCH);
+
+		observe_batch(tuner, &batch);
+	}
+}
+
+int
+flash_tuner_hits(const FlashTuner *tuner, FlashStore *store, int query, const FlashTruth *truth,
+				 FlashSearchOptions options)
+{
+	FlashSearch search;
+	FlashPoint point;
+	int hits = 0;
+
+	decode_query(tuner, query, &point);
+	flash_search_begin(&search, store, tuner->model, tuner->kernels, tuner->space, &point, options);
+	flash_search_advance(&search, FLASH_BASE_ROWS);
+	for (size_t i = 0; i < search.find_count; i++)
+		hits += search.finds[i].estimate.distance <= truth->distances[FLASH_BASE_ROWS - 1];
+	if (search.finished)
+		hits = FLASH_BASE_ROWS;
+	flash_search_end(&search);
+	flash_free(point.direction);
+	return FLASH_MIN(hits, FLASH_BASE_ROWS);
+}

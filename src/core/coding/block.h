@@ -1,0 +1,88 @@
+/* Neighbour blocks: codes interleaved in batches of lanes (see kernels.h), and masks of lanes. */
+#ifndef FLASH_CORE_CODING_BLOCK_H
+#define FLASH_CORE_CODING_BLOCK_H
+
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
+#include "core/coding/codebook.h"
+#include "core/simd/kernels.h"
+
+static inline void
+flash_block_put(const FlashKernels *kernels, uint8_t *block, int lane, const uint8_t *code,
+				int code_bytes)
+{
+	int within = lane % FLASH_BATCH_LANES;
+
+	kernels->put_code(block + (lane - within) * code_bytes, within, code, code_bytes);
+}
+
+/* Store `codes` in a block's first `count` lanes, and zeros in the rest of their last batch. */
+static inline void
+flash_block_fill(const FlashKernels *kernels, uint8_t *block, const uint8_t *const *codes,
+				 int count, int code_bytes)
+{
+	static const uint8_t zeros[FLASH_MAX_CODE_BYTES];
+
+	for (int first = 0; first < count; first += FLASH_BATCH_LANES)
+	{
+		const uint8_t *lanes[FLASH_BATCH_LANES];
+
+		for (int i = 0; i < FLASH_BATCH_LANES; i++)
+			lanes[i] = first + i < count ? codes[first + i] : zeros;
+		kernels->put_batch(block + (size_t) first * code_bytes, lanes, code_bytes);
+	}
+}
+
+static inline void
+flash_block_get(const uint8_t *block, int lane, uint8_t *code, int code_bytes)
+{
+	int within = lane % FLASH_BATCH_LANES;
+
+	block += (lane - within) * code_bytes + within;
+	for (int i = 0; i < code_bytes; i++)
+		code[i] = block[i * FLASH_BATCH_LANES];
+}
+
+/* The first `count` lanes of a group, or all of them. */
+static inline uint32_t
+flash_first_lanes(int count)
+{
+	return count >= FLASH_GROUP_LANES ? UINT32_MAX : (UINT32_C(1) << count) - 1;
+}
+
+/* Remove the lowest lane from a mask, and return it. */
+static inline int
+flash_take_lane(uint32_t *lanes)
+{
+	int lane = __builtin_ctz(*lanes);
+
+	*lanes &= *lanes - 1;
+	return lane;
+}
+
+/* The lanes of a group in which `a` is less than `b`. Distances have 15 bits. */
+static inline uint32_t
+flash_lanes_less(const uint16_t *a, const uint16_t *b)
+{
+	uint32_t lanes = 0;
+
+#ifdef __SSE2__
+	for (int i = 0; i < FLASH_GROUP_LANES; i += 16)
+	{
+		const __m128i *left = (const __m128i *) (a + i);
+		const __m128i *right = (const __m128i *) (b + i);
+		__m128i first = _mm_cmplt_epi16(_mm_loadu_si128(left), _mm_loadu_si128(right));
+		__m128i second = _mm_cmplt_epi16(_mm_loadu_si128(left + 1), _mm_loadu_si128(right + 1));
+
+		lanes |= (uint32_t) _mm_movemask_epi8(_mm_packs_epi16(first, second)) << i;
+	}
+#else
+	for (int i = 0; i < FLASH_GROUP_LANES; i++)
+		lanes |= (uint32_t) (a[i] < b[i]) << i;
+#endif
+	return lanes;
+}
+
+#endif

@@ -1,0 +1,13 @@
+/* Principal component analysis of a sample. */
+#ifndef FLASH_CORE_TRAIN_PCA_H
+#define FLASH_CORE_TRAIN_PCA_H
+
+#include "core/train/sample.h"
+
+/*
+ * The leading `components` directions about the centre, one a row, in newly allocated memory.
+ * Returns NULL if the linear algebra libraries gave a wrong result.
+ */
+extern float *flash_pca(FlashSample *sample, int components);
+
+#endif

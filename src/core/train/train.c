@@ -1,0 +1,276 @@
+#include "core/train/train.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "core/base/arithmetic.h"
+#include "core/base/host.h"
+#include "core/coding/factors.h"
+#include "core/coding/offset.h"
+#include "core/train/pca.h"
+#include "core/train/trial.h"
+
+/* A shorter code finds the nearest row but not the nearest ten; a longer one slows every hop. */
+#define MIN_CHOSEN_SUBSPACES 32
+#define MAX_CHOSEN_SUBSPACES 128
+
+/* Four bits spread over more components than this say too little about each. */
+#define MAX_CHOSEN_SUBSPACE_DIMS 6
+
+/* A code of half the length is chosen if it keeps this share of comparisons. */
+#define SUFFICIENT_AGREEMENT 0.8F
+
+/* Rounds of k-means. The error falls by less than a thousandth in each further one. */
+#define FINAL_ITERATIONS 10
+
+/*
+ * Rows get direction codes from this hubness on. Evenly spread embeddings and descriptors have up
+ * to 2.7 and gain nothing from them; the token embeddings of language models have 3 to 80.
+ */
+#define MAX_PLAIN_HUBNESS 3
+
+/*
+ * Training looks at one row in so many of a small table, but at no fewer than the minimum. With
+ * more, it takes longer than the rest of the build; with fewer, centroids are placed by chance.
+ */
+#define TABLE_ROWS_PER_SAMPLED 8
+#define MIN_SAMPLED_ROWS 1024
+
+/* A sample is asked for one component in so many of its rows. Further ones would be its noise. */
+#define SAMPLED_ROWS_PER_COMPONENT 3
+
+typedef struct Choice
+{
+	FlashShape shape;
+	float agreement;
+} Choice;
+
+int
+flash_useful_subspaces(int dimensions)
+{
+	int subspaces = FLASH_ROUND_UP(dimensions / 4, FLASH_SUBSPACE_UNIT);
+
+	return FLASH_CLAMP(subspaces, MIN_CHOSEN_SUBSPACES, MAX_CHOSEN_SUBSPACES);
+}
+
+static int
+most_subspaces(FlashCodeRoom room)
+{
+	return room.subspaces ? room.subspaces : room.most;
+}
+
+static int
+most_components(const FlashTraining *training, FlashCodeRoom room)
+{
+	int useful = FLASH_MIN(most_subspaces(room) * MAX_CHOSEN_SUBSPACE_DIMS, FLASH_MAX_COMPONENTS);
+
+	return training->components ? training->components : FLASH_MIN(useful, training->dimensions);
+}
+
+size_t
+flash_training_model_size(const FlashTraining *training)
+{
+	FlashModelHeader header = {.coordinates = flash_space_coordinates(training->dimensions)};
+	size_t largest = 0;
+
+	for (header.coding = FLASH_CODING_PLAIN; header.coding <= FLASH_CODING_DIRECTION;
+		 header.coding++)
+	{
+		FlashCodeRoom room = training->codes[header.coding];
+
+		header.components = most_components(training, room);
+		for (header.subspaces = most_subspaces(room); header.subspaces > 0;
+			 header.subspaces -= room.subspaces ? room.subspaces : FLASH_SUBSPACE_UNIT)
+			largest = FLASH_MAX(largest, flash_model_size(&header));
+	}
+	return largest;
+}
+
+static bool
+improve(Choice *best, const FlashTrial *trial, FlashShape shape)
+{
+	float agreement = flash_trial_run(trial, shape);
+
+	if (agreement <= best->agreement)
+		return false;
+	*best = (Choice){shape, agreement};
+	return true;
+}
+
+/*
+ * Dealing suits a steep spectrum and rotating a flat one. Whichever wins at a middling width is
+ * then given more components, or else fewer, for as long as that helps.
+ *
+ * Components that hold only noise are left out. A rotation would spread coding error into them, and
+ * a query's inner product would multiply it by however far the rows lie from the origin.
+ *
+ * Direction codes keep all others. A trial would favour fewer, but it does not see that whatever
+ * they leave out of a hub misleads every query.
+ */
+static Choice
+choose_components(const FlashTraining *training, const FlashTrial *trial, int subspaces)
+{
+	int most = FLASH_MIN(trial->rank, subspaces * MAX_CHOSEN_SUBSPACE_DIMS);
+	int start = trial->directions ? most : FLASH_MIN(most, subspaces * 3);
+	Choice best = {.agreement = -1};
+
+	if (training->components)
+		start = training->components;
+	improve(&best, trial, (FlashShape){subspaces, start, true});
+	if (start >= subspaces)
+		improve(&best, trial, (FlashShape){subspaces, start, false});
+	if (training->components || trial->directions)
+		return best;
+
+	for (FlashShape shape = best.shape; shape.components < most;)
+	{
+		shape.components = FLASH_MIN(shape.components + subspaces, most);
+		if (!improve(&best, trial, shape))
+			break;
+	}
+	for (FlashShape shape = best.shape; shape.components <= start && shape.components > subspaces;)
+	{
+		shape.components = (shape.components - 1) / subspaces * subspaces;
+		if (!improve(&best, trial, shape))
+			break;
+	}
+	return best;
+}
+
+/* Half the code makes a smaller index and a faster build, and is enough for a steep spectrum. */
+static FlashShape
+choose_shape(const FlashTraining *training, FlashCodeRoom room, const FlashTrial *trial)
+{
+	int half = FLASH_ROUND_UP(room.most / 2, FLASH_SUBSPACE_UNIT);
+
+	if (room.subspaces == 0 && half >= MIN_CHOSEN_SUBSPACES &&
+		flash_trial_variance_kept(trial, FLASH_MIN(2 * half, trial->components)) > 0.8F)
+	{
+		Choice shorter = choose_components(training, trial, half);
+
+		if (shorter.agreement >= SUFFICIENT_AGREEMENT)
+			return shorter.shape;
+	}
+	return choose_components(training, trial, most_subspaces(room)).shape;
+}
+
+/* Arranging is linear, so arranging the basis gives the matrix that projects and arranges. */
+static void
+fill_projection(FlashModel *model, FlashShape shape, const float *basis)
+{
+	int coordinates = model->header->coordinates;
+	int length = model->codebook.subspaces * model->codebook.subspace_dims;
+	float *columns = flash_shape_arrange(shape, basis, coordinates, 1, coordinates);
+	float row[FLASH_MAX_COORDINATES];
+
+	for (int r = 0; r < length; r++)
+	{
+		for (size_t j = 0; j < (size_t) coordinates; j++)
+			row[j] = columns[j * length + r];
+		flash_weights_set_row(&model->projection, r, row);
+	}
+	flash_free(columns);
+}
+
+static void
+fill_codebook(FlashModel *model, FlashShape shape, const FlashTrial *trial)
+{
+	FlashModelHeader *header = model->header;
+	float *arranged = flash_shape_arrange(shape, trial->scores, trial->rows, trial->components, 1);
+	float scale;
+
+	flash_codebook_train(&model->codebook, arranged, trial->rows, FINAL_ITERATIONS);
+	scale = flash_codebook_sdt(&model->codebook, model->sdt);
+	header->sdt_scale = scale;
+	if (model->coding == FLASH_CODING_DIRECTION)
+		flash_pad_table(model->sdt, model->code_bytes, FLASH_CENTROIDS * FLASH_CENTROIDS);
+	header->agreement = flash_trial_agreement(trial, &model->codebook, arranged);
+	header->spacing = sqrtf(scale * flash_trial_spacing(trial, shape.components));
+	header->variance_kept = flash_trial_variance_kept(trial, shape.components);
+	flash_free(arranged);
+}
+
+static int
+sampled_rows(const FlashTraining *training)
+{
+	uint64_t rows = training->rows > 0 ? training->rows / TABLE_ROWS_PER_SAMPLED : INT32_MAX;
+
+	return (int) FLASH_CLAMP(rows, MIN_SAMPLED_ROWS, INT32_MAX);
+}
+
+/* Hubs can be as rare as one row in a thousand, so the whole sample is searched for them. */
+static FlashCoding
+choose_coding(const FlashTraining *training, FlashSample *sample)
+{
+	if (training->codes[FLASH_CODING_DIRECTION].most > 0 &&
+		flash_sample_hubness(sample) > MAX_PLAIN_HUBNESS)
+		return FLASH_CODING_DIRECTION;
+	return FLASH_CODING_PLAIN;
+}
+
+static bool
+train_codebook(const FlashTraining *training, FlashSample *sample, FlashModelHeader *image)
+{
+	FlashCoding coding = choose_coding(training, sample);
+	int components = most_components(training, training->codes[coding]);
+	float *basis;
+	FlashTrial trial;
+	FlashShape shape;
+	FlashModel model;
+
+	sample->directions = coding == FLASH_CODING_DIRECTION;
+	sample->count = FLASH_MIN(sample->count, sampled_rows(training));
+	if (training->components == 0)
+		components = FLASH_MIN(components, sampled_rows(training) / SAMPLED_ROWS_PER_COMPONENT);
+	basis = flash_pca(sample, components);
+	if (basis == NULL)
+		return false;
+	flash_trial_init(&trial, sample, basis, components);
+	shape = choose_shape(training, training->codes[coding], &trial);
+	image->coding = coding;
+	image->subspaces = shape.subspaces;
+	image->components = shape.components;
+	image->rotated = shape.rotated;
+	flash_model_attach(&model, image);
+	memset(image + 1, 0, model.size - sizeof(*image));
+	fill_codebook(&model, shape, &trial);
+	flash_trial_free(&trial);
+	fill_projection(&model, shape, basis);
+	flash_free(basis);
+	return true;
+}
+
+/* Each coordinate gets as many of 4, 2 or 1 bits as there is room for. */
+static void
+shape_offsets(int subspaces, FlashModelHeader *image)
+{
+	FLASH_ASSERT(subspaces > 0 && subspaces <= flash_offset_subspaces(image->coordinates));
+	image->coding = FLASH_CODING_OFFSET;
+	image->subspaces = subspaces;
+	image->components = subspaces;
+	while (image->components < 4 * subspaces && 2 * image->components <= image->coordinates)
+		image->components *= 2;
+	image->variance_kept = 1;
+}
+
+bool
+flash_train(const FlashTraining *training, const FlashSketchArray *sketches,
+			const FlashPoint *centre, FlashModelHeader *image)
+{
+	FlashSample sample;
+	bool trained = true;
+
+	flash_sample_init(&sample, sketches);
+	*image = (FlashModelHeader){
+		.coordinates = sketches->format.coordinates,
+		.centre_norm = centre->norm,
+		.unit = sample.unit,
+	};
+	if (sketches->format.bits == FLASH_FLOAT_BITS)
+		shape_offsets(training->codes[FLASH_CODING_OFFSET].most, image);
+	else
+		trained = train_codebook(training, &sample, image);
+	memcpy(image + 1, centre->direction, sizeof(float) * image->coordinates);
+	flash_sample_free(&sample);
+	return trained;
+}

@@ -1,0 +1,89 @@
+#include "core/vector/weights.h"
+
+#include <math.h>
+
+#include "core/base/arithmetic.h"
+
+size_t
+flash_weights_size(int rows, int columns)
+{
+	return (size_t) FLASH_ROUND_UP(rows, FLASH_PANEL_ROWS) * (columns + 2 * sizeof(float));
+}
+
+void
+flash_weights_attach(FlashWeights *weights, void *memory, int rows, int columns)
+{
+	weights->rows = FLASH_ROUND_UP(rows, FLASH_PANEL_ROWS);
+	weights->columns = columns;
+	weights->steps = memory;
+	weights->sums = weights->steps + weights->rows;
+	weights->panels = (int8_t *) (weights->sums + weights->rows);
+}
+
+void
+flash_weights_set_row(FlashWeights *weights, int row, const float *values)
+{
+	float step = flash_largest_magnitude(values, weights->columns) / FLASH_MAX_WEIGHT;
+	float inverse = step > 1e-30F ? 1 / step : 0;
+	int sum = 0;
+
+	for (int column = 0; column < weights->columns; column++)
+	{
+		float value = values[column] * inverse;
+		int weight = (int) (value + copysignf(0.5F, value));
+
+		weights->panels[flash_weight_offset(row, column, weights->columns)] = (int8_t) weight;
+		sum += weight;
+	}
+	weights->steps[row] = step;
+	weights->sums[row] = (float) sum;
+}
+
+size_t
+flash_weights_scratch_size(const FlashWeights *weights, int count)
+{
+	return count * (sizeof(int32_t) * weights->rows + weights->columns);
+}
+
+FLASH_VECTORISED static void
+scale_products(const FlashWeights *weights, const int32_t *integers, float step, float middle,
+			   float *restrict products)
+{
+	for (int row = 0; row < weights->rows; row++)
+		products[row] =
+			((float) integers[row] - middle * weights->sums[row]) * weights->steps[row] * step;
+}
+
+void
+flash_weights_apply(const FlashWeights *weights, const FlashKernels *kernels,
+					const FlashSketchArray *sketches, void *scratch, float *products)
+{
+	size_t rows = weights->rows;
+	int32_t *integers = scratch;
+	uint8_t *levels = (uint8_t *) (integers + rows * sketches->count);
+
+	for (int i = 0; i < sketches->count; i++)
+		flash_sketch_unpack(sketches->format, flash_sketch_at(sketches, i),
+							levels + (size_t) i * weights->columns);
+	kernels->multiply(levels, sketches->count, flash_level_bits(sketches->format), weights->panels,
+					  weights->rows, weights->columns, integers);
+	for (int i = 0; i < sketches->count; i++)
+		scale_products(weights, integers + i * rows, flash_sketch_at(sketches, i)->step,
+					   flash_middle_level(sketches->format), products + i * rows);
+}
+
+void
+flash_weights_apply_direction(const FlashWeights *weights, const FlashKernels *kernels,
+							  const float *direction, void *scratch, float *products)
+{
+	int columns = weights->columns;
+	int32_t *integers = scratch;
+	uint8_t *levels = (uint8_t *) (integers + weights->rows);
+	float step = flash_largest_magnitude(direction, columns) / 127;
+	float inverse = step > 0 ? 1 / step : 0;
+
+	for (int i = 0; i < columns; i++)
+		levels[i] = (uint8_t) (int) (direction[i] * inverse + 128.5F);
+	kernels->multiply(levels, 1, 8, weights->panels, weights->rows, columns, integers);
+	scale_products(weights, integers, step, 128, products);
+}

@@ -1,0 +1,26 @@
+/*
+ * What the server looks for when it loads the library.
+ */
+#include "postgres.h"
+
+#include "fmgr.h"
+
+#include "pg/base/settings.h"
+#include "pg/catalog/options.h"
+#include "pg/query/path.h"
+#include "pg/storage/model_pages.h"
+
+PG_MODULE_MAGIC;
+
+#if PG_VERSION_NUM < 160000
+extern void _PG_init(void);
+#endif
+
+void
+_PG_init(void)
+{
+	flash_define_options();
+	flash_model_cache_init();
+	flash_define_settings();
+	flash_install_planner_hooks();
+}

@@ -1,0 +1,30 @@
+/*
+ * The pace of work that must give way to other work. It is the process's rather than an argument,
+ * because flash_poll() and every read of a page obey it, wherever they are called from.
+ */
+#ifndef FLASH_PG_BASE_HOST_H
+#define FLASH_PG_BASE_HOST_H
+
+#include "datatype/timestamp.h"
+#include "storage/buf.h"
+#include "utils/relcache.h"
+
+#include "core/base/host.h"
+
+/* All zero is full speed. */
+typedef struct FlashThrottle
+{
+	bool cost_delay;           /* flash_poll() sleeps as VACUUM does */
+	BufferAccessStrategy ring; /* pages are read into this */
+	TimestampTz deadline;      /* flash_poll() raises an error from then on */
+	Relation gives_way;        /* and also when a VACUUM of this index cannot wait */
+} FlashThrottle;
+
+extern FlashThrottle flash_throttle;
+
+typedef void (*FlashWork)(void *state);
+
+/* The former pace returns when the work ends, however it ends. */
+extern void flash_run_throttled(FlashThrottle pace, FlashWork work, void *state);
+
+#endif

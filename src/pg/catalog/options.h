@@ -1,0 +1,32 @@
+/* Index options. */
+#ifndef FLASH_PG_CATALOG_OPTIONS_H
+#define FLASH_PG_CATALOG_OPTIONS_H
+
+#include "utils/relcache.h"
+
+#include "pg/storage/format.h"
+
+/* A zero asks for a value chosen from the data. */
+typedef struct FlashOptions
+{
+	int32 vl_len_;
+	int m;
+	int ef_construction;
+	int subspaces;
+	int pca_dims;
+	int ef_search;
+	int graph;  /* FlashGraphKind */
+	int layout; /* FlashLayoutKind */
+	double target_recall;
+	double tau;
+	bool retrain;
+} FlashOptions;
+
+extern void flash_define_options(void);
+extern bytea *flash_parse_options(Datum reloptions, bool validate);
+extern FlashOptions flash_index_options(Relation index);
+
+extern const char *flash_graph_name(FlashGraphKind graph);
+extern const char *flash_layout_name(FlashLayoutKind layout);
+
+#endif

@@ -1,0 +1,218 @@
+#include "postgres.h"
+
+#include "common/hashfn.h"
+
+#include "core/base/arithmetic.h"
+#include "core/graph/sharing.h"
+#include "pg/catalog/column.h"
+#include "pg/catalog/key.h"
+#include "pg/insert/inserter.h"
+#include "pg/insert/upkeep.h"
+#include "pg/storage/directory_write.h"
+#include "pg/storage/lock.h"
+#include "pg/storage/unranked.h"
+
+void
+flash_inserter_init(FlashInserter *inserter, FlashGraph *graph, const FlashOptions *options)
+{
+	inserter->graph = graph;
+	inserter->node = palloc(graph->store.layout.size);
+	inserter->code = palloc(graph->store.layout.own_code_bytes);
+	if (graph->model == NULL)
+		return;
+	flash_encoder_init(&inserter->encoder, graph->model, graph->computer.kernels);
+	flash_linker_init(&inserter->linker, &graph->store, &graph->computer,
+					  flash_rule_for(options, &graph->meta.current, graph->model));
+}
+
+/*
+ * A row's hash stands in for a random number, so that the same statements make the same index. Both
+ * TIDs and vectors recur, so it depends on the two together.
+ */
+static uint64
+hash_row(const FlashLayout *layout, const FlashPayload *payload)
+{
+	return hash_bytes_extended(
+		(const uint8 *) flash_payload_sketch(payload), (int) flash_sketch_size(layout->sketch),
+		hash_bytes_extended((const uint8 *) &payload->row, sizeof(FlashRowId), 0));
+}
+
+static bool
+is_promoted(const FlashGraph *graph, int level, uint64 *random)
+{
+	return graph->meta.current.graph == FLASH_GRAPH_HNSW && level < FLASH_MAX_LEVELS &&
+		   flash_random(random) % FLASH_FANOUT == 0;
+}
+
+/* Training reads each node once, so while it runs a row gets a node of its own. */
+static bool
+share_node(FlashInserter *inserter, const FlashPayload *payload)
+{
+	FlashGraph *graph = inserter->graph;
+	FlashNodeId id;
+
+	if (graph->meta.version < 2 || !flash_may_share(&inserter->linker) ||
+		!ConditionalLockPage(graph->index, FLASH_LOCK_SHARING, ShareLock))
+		return false;
+	id = flash_share(&inserter->linker, payload);
+	UnlockPage(graph->index, FLASH_LOCK_SHARING, ShareLock);
+	if (id == FLASH_NO_NODE)
+		return false;
+	flash_directory_refresh(graph, id, 1);
+	return true;
+}
+
+/* Once its first record is written a sweep finds the row; the rest only make it quick to find. */
+static void
+add_nodes(FlashInserter *inserter, const FlashPayload *payload, const uint8 *code)
+{
+	FlashGraph *graph = inserter->graph;
+	const FlashLayout *layout = &graph->store.layout;
+	uint64 random = hash_row(layout, payload);
+	FlashNodeId id;
+
+	flash_node_init(layout, inserter->node, payload, code);
+	id = flash_graph_add(graph, inserter->node);
+	flash_directory_add(graph, id, inserter->node);
+	if (graph->model == NULL || !flash_link_found(&inserter->linker, id))
+		return;
+
+	for (int level = 1; is_promoted(graph, level, &random); level++)
+	{
+		flash_node_init_above(layout, inserter->node, level, id, payload->row, code);
+		id = flash_graph_add(graph, inserter->node);
+		flash_directory_add(graph, id, inserter->node);
+		flash_link(&inserter->linker, id);
+	}
+}
+
+FlashAddition
+flash_add_row(FlashInserter *inserter, const FlashPayload *payload)
+{
+	FlashGraph *graph = inserter->graph;
+	const FlashLayout *layout = &graph->store.layout;
+	FlashSketchArray sketches = {layout->sketch, (const uint8 *) flash_payload_sketch(payload), 0,
+								 1};
+	uint8 *code = inserter->code;
+	FlashAddition addition = {0};
+
+	Assert(graph->predecessor != 0 ||
+		   flash_holds_lock(graph->index, FLASH_LOCK_INSERTS, ShareLock));
+	Assert(graph->meta.dimensions > 0);
+	if (graph->model != NULL)
+	{
+		addition.log_error = flash_encode(&inserter->encoder, &sketches, code);
+		flash_link_search(&inserter->linker, code);
+		addition.log_spacing = flash_log_spacing(&inserter->linker);
+		addition.is_shared = share_node(inserter, payload);
+	}
+	if (!addition.is_shared)
+		add_nodes(inserter, payload, code);
+	return addition;
+}
+
+int
+flash_settle_dimensions(Relation index, int dimensions)
+{
+	FlashMetaEdit change = flash_meta_edit(index);
+
+	if (change.meta->dimensions == 0)
+		change.meta->dimensions = dimensions;
+	return flash_meta_finish(change).dimensions;
+}
+
+static void
+open_for_dimensions(FlashGraph *graph, Relation index, int dimensions)
+{
+	flash_graph_open(graph, index);
+	if (graph->meta.dimensions == 0)
+	{
+		(void) flash_settle_dimensions(index, dimensions);
+		flash_graph_open(graph, index);
+	}
+	flash_check_row_dimensions(index, graph->meta.dimensions, dimensions);
+}
+
+static bool
+insert_point(FlashGraph *graph, FlashPoint *point, const uint8 *keys, FlashRowId row)
+{
+	FlashOptions options = flash_index_options(graph->index);
+	FlashSketchFormat format = graph->store.layout.sketch;
+	FlashPayload *payload = palloc0(flash_payload_size(&graph->store.layout));
+	FlashInserter inserter;
+	FlashMetaEdit change;
+	FlashMeta meta;
+	FlashAddition addition;
+
+	if (graph->model != NULL)
+		flash_point_add(point, &graph->model->centre, -1, format.coordinates);
+	flash_sketch_encode(format, point, flash_payload_sketch(payload));
+	memcpy(flash_payload_keys(&graph->store.layout, payload), keys,
+		   flash_key_bytes(&graph->store.layout));
+	payload->row = row;
+	flash_inserter_init(&inserter, graph, &options);
+	addition = flash_add_row(&inserter, payload);
+	flash_graph_unpin(graph);
+
+	if (!flash_is_counted(&graph->meta.current, hash_row(&graph->store.layout, payload)))
+		return false;
+	change = flash_meta_edit(graph->index);
+	Assert(change.meta->current.number == graph->meta.current.number);
+	if (addition.is_shared)
+		flash_count_further_row(&change.meta->current);
+	else
+		flash_count_row(change.meta, addition.log_error, addition.log_spacing);
+	meta = flash_meta_finish(change);
+	return flash_insert_should_train(&meta.current, &options);
+}
+
+static void
+insert_unranked(Relation index, ItemPointer tid, FlashUnrankedKind kind)
+{
+	flash_unranked_add(index, &(FlashUnrankedRow){*tid, kind}, 1);
+}
+
+/* It has dimensions but no node, so VACUUM must hear of it before it takes the index for empty. */
+static void
+insert_zero_vector(const FlashGraph *graph, ItemPointer tid)
+{
+	FlashMetaEdit change;
+
+	insert_unranked(graph->index, tid, FLASH_UNRANKED_ZERO);
+	if (graph->meta.current.rows > 0 || flash_declared_dimensions(graph->index) > 0)
+		return;
+	change = flash_meta_edit(graph->index);
+	change.meta->current.added_rows++;
+	flash_meta_finish(change);
+}
+
+bool
+flash_insert_row(Relation index, const Datum *values, const bool *is_null, ItemPointer tid)
+{
+	FlashColumn column = flash_column(index);
+	FlashValues vector;
+	FlashSpace space;
+	FlashPoint point;
+	FlashGraph graph;
+	uint8 keys[FLASH_MAX_KEYS * FLASH_MAX_KEY_WIDTH];
+	bool should_train = false;
+
+	if (is_null[0])
+	{
+		insert_unranked(index, tid, FLASH_UNRANKED_NULL);
+		return false;
+	}
+	vector = flash_column_values(column, values[0]);
+	flash_form_keys(index, values, is_null, keys);
+	flash_space_init(&space, column.metric, vector.dimensions);
+	flash_point_init(&point, &space);
+
+	flash_lock(index, FLASH_LOCK_INSERTS, ShareLock);
+	open_for_dimensions(&graph, index, vector.dimensions);
+	if (flash_point_from_vector(&point, &space, vector.values))
+		should_train = insert_point(&graph, &point, keys, flash_row_from_tid(tid));
+	else
+		insert_zero_vector(&graph, tid);
+	UnlockPage(index, FLASH_LOCK_INSERTS, ShareLock);
+	return should_train;
+}

@@ -1,0 +1,44 @@
+/*
+ * What is settled about a new generation before it is trained, and what follows from that and the
+ * size of a page: which codes training may choose from, and how nodes are linked.
+ */
+#ifndef FLASH_PG_INSERT_SPEC_H
+#define FLASH_PG_INSERT_SPEC_H
+
+#include "core/graph/link.h"
+#include "core/train/train.h"
+#include "pg/catalog/options.h"
+
+typedef struct FlashSpec
+{
+	FlashOptions options;
+	FlashMeta meta; /* only what outlasts a generation counts: version, dimensions and keys */
+	bool offsets;   /* the rows have proved too crowded for the other codings */
+} FlashSpec;
+
+/*
+ * Warn of options that cannot be met. ALTER INDEX cannot tell, so an error here would block
+ * TRUNCATE, VACUUM FULL, REINDEX and the restoring of a dump.
+ */
+extern void flash_check_spec(const FlashSpec *spec);
+
+/* What to train. Options that cannot be met are cut down, since nothing may fail on them. */
+extern FlashTraining flash_training_for(const FlashSpec *spec);
+
+/* Could offset codes be had, and are they not in use yet? */
+extern bool flash_may_try_offsets(const FlashSpec *spec);
+
+/*
+ * The nodes that `model` would give; without one, the largest that training can lead to. They are
+ * those of a build in memory, and so never compact.
+ */
+extern FlashLayout flash_layout_for(const FlashSpec *spec, const FlashModel *model);
+
+/* The nodes in the index's pages, which are compact if that is asked for and can be had. */
+extern FlashLayoutKind flash_layout_kind_for(const FlashSpec *spec, const FlashModel *model);
+extern FlashLayout flash_page_layout_for(const FlashSpec *spec, const FlashModel *model);
+
+extern FlashLinkRule flash_rule_for(const FlashOptions *options, const FlashGeneration *generation,
+									const FlashModel *model);
+
+#endif

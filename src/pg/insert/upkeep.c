@@ -1,0 +1,163 @@
+#include "postgres.h"
+
+#include <math.h>
+
+#include "core/search/search.h"
+#include "pg/insert/upkeep.h"
+
+/*
+ * Once a count need not be exact, one insert in this many updates the metapage. With fewer, writers
+ * queue for that page; with more, the counts are rough and drift is noticed late.
+ */
+#define COUNTED_ONE_IN 16
+
+/*
+ * The recent quantisation error averages over about this many counted rows. With fewer, noise
+ * passes for drift; with more, real drift shows late.
+ */
+#define RECENT_ROWS 64
+
+/*
+ * Ratios of the recent quantisation error to that in training. Above the first the search widens,
+ * and above the second the model is replaced. Lower ones would answer noise; higher ones would let
+ * recall fall first.
+ */
+#define NOTICEABLE_DRIFT 1.1
+#define SERIOUS_DRIFT 1.3
+
+/*
+ * Squared distances between neighbours may shrink by this factor before that counts as drift. With
+ * a lower one, plain growth would pass for it; with a higher one, rows would share codes first.
+ */
+#define HARMLESS_CROWDING 3
+
+/* Drift widens a search by at most this factor. More makes scans slow; less loses recall. */
+#define MAX_DRIFT_WIDENING 4
+
+/*
+ * Drift counts once one row in this many is new. With a smaller share, a few odd rows cause
+ * training; with a larger one, many are coded badly before it.
+ */
+#define DRIFTED_ONE_IN 10
+
+/*
+ * The factor by which the rows grow between trainings. A smaller one trains each row more often; a
+ * larger one keeps a code and a search width that were chosen for far fewer rows.
+ */
+#define GROWTH_BEFORE_TRAINING 4
+
+/*
+ * A walk takes about so many hops beyond ef_search, and their sum grows as this power of the rows.
+ * Higher values make the scans of a grown index slower than they need be; lower ones lose recall.
+ */
+#define BASE_HOPS 16
+#define GROWTH_EXPONENT 0.5
+
+/*
+ * Milliseconds that training takes, in all and for each row. Too high a guess leaves to VACUUM what
+ * there was time for; too low a one starts work that is then given up.
+ */
+#define TRAINING_TIME 250
+#define TRAINING_TIME_PER_ROW 0.25
+
+double
+flash_drift(const FlashGeneration *generation)
+{
+	double error = exp((double) generation->recent_log_error - generation->trained_log_error);
+	double crowding =
+		exp((double) generation->trained_log_spacing - generation->recent_log_spacing);
+
+	return Max(error, crowding / HARMLESS_CROWDING);
+}
+
+int
+flash_default_ef_search(const FlashGeneration *generation, const FlashOptions *options)
+{
+	double drift = flash_drift(generation);
+	double factor = 1;
+	double ef_search;
+
+	if (options->ef_search > 0 || !flash_is_trained(generation))
+		return options->ef_search;
+	Assert(generation->trained_rows > 0);
+	if (generation->rows > generation->trained_rows)
+		factor =
+			pow((double) generation->rows / (double) generation->trained_rows, GROWTH_EXPONENT);
+	if (drift > NOTICEABLE_DRIFT)
+		factor *= Min(drift * drift, MAX_DRIFT_WIDENING);
+	ef_search = (generation->ef_search + BASE_HOPS) * factor - BASE_HOPS;
+	return (int) Min(ef_search + 0.5, FLASH_MAX_EF_SEARCH);
+}
+
+bool
+flash_has_drifted(const FlashGeneration *generation)
+{
+	return flash_drift(generation) > SERIOUS_DRIFT &&
+		   generation->added_rows >=
+			   Min(generation->trained_rows, generation->rows) / DRIFTED_ONE_IN;
+}
+
+static bool
+has_outgrown(const FlashGeneration *generation)
+{
+	return generation->rows / GROWTH_BEFORE_TRAINING >= generation->trained_rows;
+}
+
+bool
+flash_wants_training(const FlashGeneration *generation, const FlashOptions *options)
+{
+	if (generation->rows < FLASH_EXACT_ROWS)
+		return false;
+	return !flash_is_trained(generation) ||
+		   (options->retrain && (has_outgrown(generation) || flash_has_drifted(generation)));
+}
+
+double
+flash_training_time(const FlashGeneration *generation)
+{
+	return TRAINING_TIME + TRAINING_TIME_PER_ROW * (double) generation->rows;
+}
+
+/* Half the rows must be new, which keeps the cost for each row constant. */
+bool
+flash_insert_should_train(const FlashGeneration *generation, const FlashOptions *options)
+{
+	return flash_wants_training(generation, options) &&
+		   generation->added_rows >= generation->next_training &&
+		   (!flash_is_trained(generation) || (generation->added_rows >= generation->rows / 2 &&
+											  generation->rows <= FLASH_MAX_INSERT_TRAINING_ROWS));
+}
+
+static int
+row_weight(const FlashGeneration *generation)
+{
+	return flash_total_rows(generation) < FLASH_EXACT_ROWS ? 1 : COUNTED_ONE_IN;
+}
+
+bool
+flash_is_counted(const FlashGeneration *generation, uint64 hash)
+{
+	return hash % row_weight(generation) == 0;
+}
+
+void
+flash_count_row(FlashMeta *meta, double log_error, double log_spacing)
+{
+	FlashGeneration *generation = &meta->current;
+	int weight = row_weight(generation);
+
+	Assert(isfinite(log_error) && isfinite(log_spacing));
+	generation->rows += weight;
+	generation->added_rows += weight;
+	generation->recent_log_error +=
+		(float4) ((log_error - generation->recent_log_error) / RECENT_ROWS);
+	if (meta->version >= 2)
+		generation->recent_log_spacing +=
+			(float4) ((log_spacing - generation->recent_log_spacing) / RECENT_ROWS);
+}
+
+void
+flash_count_further_row(FlashGeneration *generation)
+{
+	generation->further_rows += row_weight(generation);
+}

@@ -1,0 +1,16 @@
+/*
+ * Training on the side of an INSERT or a VACUUM. It is optional: if it fails or would take too
+ * long, the statement goes on, and a later one tries again.
+ */
+#ifndef FLASH_PG_RETRAIN_TRAINING_H
+#define FLASH_PG_RETRAIN_TRAINING_H
+
+#include "access/genam.h"
+
+/* Both train only if that is due. The caller holds none of the index's own locks. */
+extern void flash_train_after_insert(Relation index);
+
+/* This one returns at once, and trains when VACUUM has finished with the table. */
+extern void flash_train_after_vacuum(const IndexVacuumInfo *info);
+
+#endif

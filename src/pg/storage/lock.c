@@ -1,0 +1,81 @@
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "storage/proc.h"
+#include "utils/guc.h"
+
+#include "pg/storage/lock.h"
+
+void
+flash_lock_within(Relation index, FlashLock lock, LOCKMODE mode, int timeout)
+{
+	char setting[16];
+	int level;
+
+	Assert(!flash_holds_lock(index, FLASH_LOCK_INSERTS, ShareLock));
+	Assert(!flash_holds_lock(index, FLASH_LOCK_INSERTS, ExclusiveLock));
+	if (ConditionalLockPage(index, lock, mode))
+		return;
+
+	snprintf(setting, sizeof(setting), "%d", timeout);
+	level = NewGUCNestLevel();
+	(void) set_config_option("lock_timeout", setting, PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE,
+							 true, 0, false);
+	LockPage(index, lock, mode);
+	AtEOXact_GUC(true, level);
+
+	/* A timeout that came together with the lock is still pending, and belongs to this call. */
+	CHECK_FOR_INTERRUPTS();
+}
+
+void
+flash_lock(Relation index, FlashLock lock, LOCKMODE mode)
+{
+	flash_lock_within(index, lock, mode, 0);
+}
+
+/* A parallel worker has the leader's settings, but not its timers. */
+static bool
+has_timeout(void)
+{
+#if PG_VERSION_NUM >= 170000
+	return StatementTimeout > 0 || TransactionTimeout > 0;
+#else
+	return StatementTimeout > 0;
+#endif
+}
+
+void
+flash_lock_for_vacuum(Relation index)
+{
+	bool in_haste = has_timeout();
+
+	if (in_haste)
+		flash_lock(index, FLASH_LOCK_HASTE, ShareLock);
+	flash_lock(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock);
+	if (in_haste)
+		UnlockPage(index, FLASH_LOCK_HASTE, ShareLock);
+}
+
+bool
+flash_vacuum_is_in_haste(Relation index)
+{
+	if (!ConditionalLockPage(index, FLASH_LOCK_HASTE, ExclusiveLock))
+		return true;
+	UnlockPage(index, FLASH_LOCK_HASTE, ExclusiveLock);
+	return false;
+}
+
+bool
+flash_holds_lock(Relation index, FlashLock lock, LOCKMODE mode)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_PAGE(tag, index->rd_lockInfo.lockRelId.dbId, index->rd_lockInfo.lockRelId.relId,
+					 lock);
+#if PG_VERSION_NUM >= 170000
+	return LockHeldByMe(&tag, mode, false);
+#else
+	return LockHeldByMe(&tag, mode);
+#endif
+}

@@ -1,0 +1,112 @@
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "pg/storage/unranked.h"
+
+FlashUnrankedPage *
+flash_unranked_list(Relation index, Buffer buffer)
+{
+	BlockNumber block = BufferGetBlockNumber(buffer);
+	FlashUnrankedPage *list = flash_page_contents(BufferGetPage(buffer));
+
+	if (!flash_page_is(BufferGetPage(buffer), FLASH_PAGE_UNRANKED))
+		return NULL;
+	flash_report_fault(index, block, flash_unranked_fault(list, block));
+	return list;
+}
+
+void
+flash_unranked_read(Relation index, BlockNumber block, FlashUnrankedPage *copy)
+{
+	Buffer buffer = flash_lock_page(index, block, BUFFER_LOCK_SHARE, NULL);
+	const FlashUnrankedPage *list = flash_unranked_list(index, buffer);
+
+	copy->count = 0;
+	if (list != NULL)
+		*copy = *list;
+	UnlockReleaseBuffer(buffer);
+}
+
+static BlockNumber
+add_page(Relation index, uint32 generation)
+{
+	Buffer buffer = flash_take_free_page(index, generation);
+	BlockNumber block = BufferGetBlockNumber(buffer);
+	FlashEdit edit = flash_edit_new(index, buffer, FLASH_PAGE_UNRANKED, 0);
+
+	((FlashUnrankedPage *) flash_page_contents(edit.page))->next = InvalidBlockNumber;
+	flash_edit_finish(edit, buffer);
+	return block;
+}
+
+/* Returns how many rows fitted. If none did, sets *next to a page that may have room. */
+static int
+fill_page(Relation index, BlockNumber block, const FlashUnrankedRow *rows, int count,
+		  BlockNumber *next)
+{
+	Buffer buffer = flash_lock_page(index, block, BUFFER_LOCK_EXCLUSIVE, NULL);
+	FlashUnrankedPage *list = flash_unranked_list(index, buffer);
+	FlashEdit edit;
+
+	if (list == NULL || list->count == FLASH_UNRANKED_PER_PAGE)
+	{
+		*next = list ? list->next : InvalidBlockNumber;
+		UnlockReleaseBuffer(buffer);
+		return 0;
+	}
+	edit = flash_edit(index, buffer);
+	list = flash_page_contents(edit.page);
+	count = Min(count, FLASH_UNRANKED_PER_PAGE - (int) list->count);
+	memcpy(list->rows + list->count, rows, sizeof(FlashUnrankedRow) * count);
+	list->count += count;
+	flash_edit_finish(edit, buffer);
+	return count;
+}
+
+/* Returns the metapage, which by then admits the kinds of these rows. */
+static FlashMeta
+announce_rows(Relation index, const FlashUnrankedRow *rows, int count)
+{
+	FlashMeta meta = flash_meta_read(index);
+	FlashUnrankedContent content = FLASH_UNRANKED_ONLY_NULLS;
+	FlashMetaEdit change;
+
+	for (int i = 0; i < count; i++)
+		if (rows[i].kind != FLASH_UNRANKED_NULL)
+			content = FLASH_UNRANKED_ANY;
+	if (count == 0 || meta.has_unranked == content || meta.has_unranked == FLASH_UNRANKED_ANY)
+		return meta;
+	change = flash_meta_edit(index);
+	if (change.meta->has_unranked != FLASH_UNRANKED_ANY)
+		change.meta->has_unranked = content;
+	return flash_meta_finish(change);
+}
+
+void
+flash_unranked_add(Relation index, const FlashUnrankedRow *rows, int count)
+{
+	FlashMeta meta = announce_rows(index, rows, count);
+
+	while (count > 0)
+	{
+		BlockNumber next = InvalidBlockNumber;
+		int added = 0;
+
+		CHECK_FOR_INTERRUPTS();
+		if (meta.unranked_block < RelationGetNumberOfBlocks(index))
+			added = fill_page(index, meta.unranked_block, rows, count, &next);
+		if (added == 0)
+		{
+			FlashMetaEdit change;
+
+			if (next == InvalidBlockNumber)
+				next = add_page(index, meta.current.number);
+			change = flash_meta_edit(index);
+			change.meta->unranked_block = next;
+			meta = flash_meta_finish(change);
+		}
+		rows += added;
+		count -= added;
+	}
+}

@@ -1,0 +1,153 @@
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "storage/bufmgr.h"
+#include "utils/float.h"
+#include "utils/memutils.h"
+
+#include "pg/catalog/column.h"
+#include "pg/storage/format.h"
+#include "pg/storage/recent.h"
+#include "pg/table/rerank.h"
+
+/* Candidates to ask for at a time. A usual query reranks a few more, so more would be in vain. */
+#define ROWS_AHEAD 12
+
+FlashReranker *
+flash_reranker_create(Relation heap, Relation index, Snapshot snapshot)
+{
+	FlashReranker *reranker = palloc0(sizeof(FlashReranker));
+
+	reranker->index = index;
+	reranker->snapshot = snapshot;
+	reranker->misses = flash_no_misses();
+	reranker->fetch = table_index_fetch_begin(heap);
+	reranker->slot = table_slot_create(heap, NULL);
+	reranker->distance = index_getprocinfo(index, 1, FLASH_DISTANCE_PROC);
+	reranker->collation = index->rd_indcollation[0];
+	reranker->row_context =
+		AllocSetContextCreate(CurrentMemoryContext, "flash_hnsw rerank", ALLOCSET_DEFAULT_SIZES);
+	reranker->column = index->rd_index->indkey.values[0];
+	if (reranker->column == 0)
+		reranker->expression = flash_expression_create(heap, index, reranker->slot);
+	return reranker;
+}
+
+void
+flash_reranker_destroy(FlashReranker *reranker)
+{
+	if (reranker->expression != NULL)
+		flash_expression_destroy(reranker->expression);
+	ExecDropSingleTupleTableSlot(reranker->slot);
+	table_index_fetch_end(reranker->fetch);
+	MemoryContextDelete(reranker->row_context);
+	pfree(reranker);
+}
+
+/* Our lock keeps the table from shrinking. Only in a heap are a TID's blocks known to be real. */
+void
+flash_check_tid(FlashReranker *reranker, ItemPointerData tid)
+{
+	Relation table = reranker->fetch->rel;
+	BlockNumber block = ItemPointerGetBlockNumber(&tid);
+
+	if (likely(block < reranker->heap_blocks) || table->rd_tableam != GetHeapamTableAmRoutine())
+		return;
+	reranker->heap_blocks = RelationGetNumberOfBlocks(table);
+	if (block >= reranker->heap_blocks)
+		ereport(ERROR, errcode(ERRCODE_INDEX_CORRUPTED),
+				errmsg("index \"%s\" has an entry for heap row (%u,%u), past the end of the table",
+					   RelationGetRelationName(reranker->index), block,
+					   ItemPointerGetOffsetNumber(&tid)),
+				errhint("Please REINDEX it."));
+}
+
+void
+flash_read_candidates_ahead(FlashReranker *reranker, FlashHeap *candidates)
+{
+	Relation table = reranker->fetch->rel;
+	FlashRanked next[ROWS_AHEAD];
+	int count = 0;
+
+	if (candidates->count > 0)
+	{
+		ItemPointerData tid = flash_tid_from_row(candidates->items[0].row);
+
+		__builtin_prefetch(flash_expect_page(table, ItemPointerGetBlockNumber(&tid)));
+	}
+	if (reranker->rows_ahead > 0 && --reranker->rows_ahead > 0)
+		return;
+	if (!flash_should_read_ahead(&reranker->misses) ||
+		table->rd_tableam != GetHeapamTableAmRoutine())
+		return;
+	while (count < ROWS_AHEAD && candidates->count > 0)
+		next[count++] = flash_heap_pop(candidates);
+	for (int i = 0; i < count; i++)
+	{
+		ItemPointerData tid = flash_tid_from_row(next[i].row);
+
+		flash_heap_push(candidates, next[i].key, next[i].row);
+		flash_check_tid(reranker, tid);
+		flash_read_ahead(table, ItemPointerGetBlockNumber(&tid));
+	}
+	reranker->rows_ahead = count;
+}
+
+/* Following a HOT chain overwrites the TID, which is why it is passed by value. */
+bool
+flash_fetch_row(FlashReranker *reranker, ItemPointerData tid)
+{
+	bool call_again = false;
+
+	flash_check_tid(reranker, tid);
+	if (!table_index_fetch_tuple(reranker->fetch, &tid, reranker->snapshot, reranker->slot,
+								 &call_again, NULL))
+		return false;
+	if (TTS_IS_BUFFERTUPLE(reranker->slot))
+		flash_note_recent(reranker->fetch->rel, ItemPointerGetBlockNumber(&tid),
+						  ((BufferHeapTupleTableSlot *) reranker->slot)->buffer);
+	return true;
+}
+
+bool
+flash_fetched_distance(FlashReranker *reranker, Datum query, double *distance)
+{
+	MemoryContext caller;
+	Datum value;
+	bool is_null;
+
+	value = flash_fetched_value(reranker, &is_null);
+
+	caller = MemoryContextSwitchTo(reranker->row_context);
+	*distance = is_null ? get_float8_nan()
+						: DatumGetFloat8(FunctionCall2Coll(reranker->distance, reranker->collation,
+														   value, query));
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(reranker->row_context);
+	return !is_null;
+}
+
+Datum
+flash_fetched_value(FlashReranker *reranker, bool *is_null)
+{
+	if (reranker->column != 0)
+		return slot_getattr(reranker->slot, reranker->column, is_null);
+	return flash_expression_value(reranker->expression, is_null);
+}
+
+bool
+flash_rerank(FlashReranker *reranker, ItemPointerData tid, Datum query, double *distance)
+{
+	if (!flash_fetch_row(reranker, tid))
+		return false;
+	flash_fetched_distance(reranker, query, distance);
+	return true;
+}
+
+void
+flash_reranker_unpin(FlashReranker *reranker)
+{
+	reranker->rows_ahead = 0;
+	ExecClearTuple(reranker->slot);
+	table_index_fetch_reset(reranker->fetch);
+}

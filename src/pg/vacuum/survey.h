@@ -1,0 +1,50 @@
+/* VACUUM's visits to pages, which bury the dead rows and take stock. */
+#ifndef FLASH_PG_VACUUM_SURVEY_H
+#define FLASH_PG_VACUUM_SURVEY_H
+
+#include "access/genam.h"
+
+#include "pg/storage/graph.h"
+
+typedef struct FlashSurvey
+{
+	IndexVacuumInfo *info;
+	IndexBulkDeleteResult *stats;
+	IndexBulkDeleteCallback is_dead; /* NULL if no row is */
+	void *callback_state;
+	FlashGraph graph;
+
+	/* If this is set, a survey of all pages calls it after each, with no lock held. */
+	void (*after_page)(void *state, BlockNumber block);
+	void *after_page_state;
+
+	/* Results. The bitmaps have `limit` bits. */
+	FlashNodeId limit;
+	uint64 *dead;  /* includes those that an interrupted VACUUM left */
+	uint64 *heads; /* members with twins, and tombstones */
+	uint64 *upper; /* living nodes of the upper layers */
+	bool any_dead; /* nodes or rows */
+	bool any_dead_twin;
+	uint64 discoveries; /* dead nodes and tombstones, each counted when it is first met */
+
+	/* Those of the last survey of all pages. */
+	uint64 rows; /* counted as in FlashGeneration */
+	uint64 further_rows;
+	uint64 zero_vectors; /* unranked rows that have dimensions */
+	BlockNumber unranked_block;
+} FlashSurvey;
+
+/* The caller holds the maintenance lock, and has set the first four fields and zeroed the rest. */
+extern void flash_survey_begin(FlashSurvey *survey);
+
+/*
+ * Visit only the node pages with a slot for which the directory does not give one living row. That
+ * finds every node of an upper layer, and every dead row but those that a crash has kept out of the
+ * directory.
+ */
+extern void flash_survey_doubtful_pages(FlashSurvey *survey);
+
+/* Visit every page that the graph knows of, and correct the metapage's counts. */
+extern void flash_survey_all_pages(FlashSurvey *survey);
+
+#endif
