@@ -9,6 +9,8 @@
 
 #include "pg/type/parse.h"
 
+#define PADDING "\"' \t\n\r\v\f"
+
 static float values[FLASH_VECTOR_MAX_DIMS];
 
 static void
@@ -19,11 +21,11 @@ compare_with_strtof(char *text, int dims)
 	assert(dims >= 1 && dims <= FLASH_VECTOR_MAX_DIMS);
 	for (int i = 0; i < dims; i++)
 	{
-		float expected = strtof(next, &next);
+		float expected = strtof(next + strspn(next, PADDING), &next);
 
 		assert(isfinite(expected));
 		assert(values[i] == expected && !signbit(values[i]) == !signbit(expected));
-		next += strspn(next, ", \t\n\r\v\f");
+		next += strspn(next, "," PADDING);
 	}
 	assert(*next == ']' || *next == '}');
 }

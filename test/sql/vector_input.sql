@@ -25,12 +25,27 @@ SELECT literal, pg_temp.refusal(literal)
 FROM unnest(ARRAY[
 	'[0.1 0.2 ... 0.9]', '[0.1, ..., 0.9]', '[0,1 0,2]', '[1 2, 3]', '[0,1;0,2]', '[[1,2]]',
 	'{{1,2}}', '1,2,3', '(1,2)', '', '[1,2', '[1,', '[1,2}', '[1,2]3', '[1,,2]', '[1,]', '[,1]',
-	'[1,two]', '[1-2]', '[1.2.3]', '[1e]', '["1"]', '{1,NULL}', '[np.float32(1.0)]',
+	'[1,two]', '[1-2]', '[1.2.3]', '[1e]', '{1,NULL}', '[np.float32(1.0)]',
 	'[NaN]', '[1,-Infinity]', '[inf]', '[4e38]', '[1,-1e999]', '[]', '{ }'
 ]) AS literal;
 
 SELECT '[0.1 0.2 ... 0.9]'::vector;
 SELECT '[0,1;0,2]'::vector;
+
+-- Elements in quotes, as drivers send an array, and as JSON and Python print strings.
+SELECT literal, literal::vector
+FROM unnest(ARRAY[
+	'{"0.25","-0.5","1e-3"}', '["1", "2.0", "+3"]', $$['1', '2']$$, $$['1' '2']$$, '{"1",2, " 3 " }',
+	'{".5","1e-46","0.1234567890123456789012"}'
+]) AS literal;
+SELECT literal, pg_temp.refusal(literal)
+FROM unnest(ARRAY[
+	'{"1","two"}', '{"0,5"}', '{"1 2"}', '{"1",NULL}', '{"NULL"}', '{"1",""}', '{" "}', '{"NaN"}',
+	'{"-Infinity"}', '{"4e38"}', '{{"1","2"}}', '{"[1,2]"}', '{"1}', '{1"}', '{"1"2}', '{"1""2"}',
+	'{""1""}', $${"1'}$$, '{\"1\"}', '{"1"', '{"1";"2"}', '{"1",}', '"[1,2]"', $$'{1,2}'$$
+]) AS literal;
+SELECT vector_dims(('{' || repeat('"1",', 15999) || '"1"}')::vector);
+SELECT '{"1","2}'::vector;
 
 -- What Python prints of arrays and tensors.
 SELECT 'tensor([0.1, 0.2])'::vector;

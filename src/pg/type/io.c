@@ -30,6 +30,10 @@ static const SyntaxAdvice syntax_advice[] = {
 	[FLASH_PARSE_MISSING_ELEMENT] = {"An element is empty.", NULL},
 	[FLASH_PARSE_NESTED] = {"Brackets are nested, but a vector is a flat list.",
 							"Pass one row of the matrix at a time, as in matrix[0].tolist()."},
+	[FLASH_PARSE_STRAY_QUOTE] = {"A quote has no partner, or encloses only part of an element.",
+								 "Put each element in one pair of quotes, or in none."},
+	[FLASH_PARSE_QUOTED_VECTOR] = {"The vector as a whole is in quotes.",
+								   "It may have been encoded twice, or be CSV read as plain text."},
 	[FLASH_PARSE_ELLIPSIS] = {"Elements were left out and replaced by \"...\".",
 							  "NumPy abbreviates long arrays in print; export them with tolist()."},
 	[FLASH_PARSE_PRINTED_OBJECT] =

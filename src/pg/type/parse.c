@@ -21,6 +21,7 @@ typedef struct TextReader
 	const char *next;
 	char closing;   /* the bracket that matches the opening one */
 	char separator; /* ',' or ' ' once the first has been seen */
+	char quote;     /* the one around the element at hand, if any */
 	int dims;
 } TextReader;
 
@@ -34,6 +35,18 @@ static bool
 is_digit(char c)
 {
 	return c >= '0' && c <= '9';
+}
+
+static bool
+is_quote(char c)
+{
+	return c == '"' || c == '\'';
+}
+
+static bool
+is_opening(char c)
+{
+	return c == '[' || c == '{';
 }
 
 static bool
@@ -148,7 +161,8 @@ read_plain_decimal(const char *text, float *value)
 			return NULL;
 		exponent += downward ? -(ptrdiff_t) power : (ptrdiff_t) power;
 	}
-	if (count > MAX_FAST_DIGITS || !ends_element(*text) || !scale_decimal(digits, exponent, value))
+	if (count > MAX_FAST_DIGITS || !(ends_element(*text) || is_quote(*text)) ||
+		!scale_decimal(digits, exponent, value))
 		return NULL;
 	*value = negative ? -*value : *value;
 	return text;
@@ -170,7 +184,7 @@ diagnose_element(const char *text)
 {
 	if (*text == '\0')
 		return FLASH_PARSE_NO_CLOSING;
-	if (*text == '[' || *text == '{')
+	if (is_opening(*text))
 		return FLASH_PARSE_NESTED;
 	if (*text == ';')
 		return FLASH_PARSE_SEMICOLON;
@@ -181,26 +195,73 @@ diagnose_element(const char *text)
 	return is_printed_object(text) ? FLASH_PARSE_PRINTED_OBJECT : FLASH_PARSE_NOT_A_NUMBER;
 }
 
+/* Returns the number's end, which is `text` if there is none. Leaves errno for check_finite(). */
+static const char *
+read_number(const char *text, float *value)
+{
+	const char *end = read_plain_decimal(text, value);
+	char *slow_end;
+
+	if (end != NULL)
+		return end;
+	errno = 0;
+	*value = strtof(text, &slow_end);
+	return slow_end;
+}
+
+/* Underflow also sets ERANGE, and is let through as zero. */
+static FlashParseFault
+check_finite(float value)
+{
+	if (isfinite(value))
+		return FLASH_PARSE_OK;
+	return errno == ERANGE ? FLASH_PARSE_OUT_OF_RANGE : FLASH_PARSE_NOT_FINITE;
+}
+
+/*
+ * Drivers such as node-postgres quote every element of an array, and JSON and Python quote numbers
+ * that they hold as strings. No number needs an escape, so none is recognised.
+ */
+static FlashParseFault
+read_quoted(TextReader *reader, float *value, const char **end)
+{
+	const char *closing = strchr(reader->next + 1, *reader->next);
+
+	if (closing == NULL || !ends_element(closing[1]))
+		return FLASH_PARSE_STRAY_QUOTE;
+	reader->quote = *closing;
+	reader->next = skip_spaces(reader->next + 1);
+	if (reader->next == closing)
+		return FLASH_PARSE_MISSING_ELEMENT;
+	if (skip_spaces(read_number(reader->next, value)) != closing)
+		return is_opening(*reader->next) ? FLASH_PARSE_NESTED : FLASH_PARSE_NOT_A_NUMBER;
+	*end = closing + 1;
+	return check_finite(*value);
+}
+
+static FlashParseFault
+read_bare(const TextReader *reader, float *value, const char **end)
+{
+	*end = read_number(reader->next, value);
+	if (*end == reader->next || !ends_element(**end))
+		return is_quote(**end) ? FLASH_PARSE_STRAY_QUOTE : diagnose_element(reader->next);
+	return check_finite(*value);
+}
+
+/* After a fault, the reader stands at the culprit. */
 static FlashParseFault
 read_element(TextReader *reader, float *value)
 {
-	const char *end = read_plain_decimal(reader->next, value);
+	const char *end;
+	FlashParseFault fault =
+		is_quote(*reader->next) ? read_quoted(reader, value, &end) : read_bare(reader, value, &end);
 
-	if (end == NULL)
+	if (fault == FLASH_PARSE_OK)
 	{
-		char *number_end;
-
-		errno = 0;
-		*value = strtof(reader->next, &number_end);
-		end = number_end;
-		if (end == reader->next || !ends_element(*end))
-			return diagnose_element(reader->next);
-		/* Underflow also sets ERANGE, and is let through as zero. */
-		if (!isfinite(*value))
-			return errno == ERANGE ? FLASH_PARSE_OUT_OF_RANGE : FLASH_PARSE_NOT_FINITE;
+		reader->next = skip_spaces(end);
+		reader->quote = '\0';
 	}
-	reader->next = skip_spaces(end);
-	return FLASH_PARSE_OK;
+	return fault;
 }
 
 /*
@@ -228,7 +289,9 @@ read_separator(TextReader *reader)
 static FlashParseFault
 read_literal(TextReader *reader, float *values)
 {
-	if (*reader->next != '[' && *reader->next != '{')
+	if (is_quote(*reader->next) && is_opening(reader->next[1]))
+		return FLASH_PARSE_QUOTED_VECTOR;
+	if (!is_opening(*reader->next))
 		return is_printed_object(reader->next) ? FLASH_PARSE_PRINTED_OBJECT
 											   : FLASH_PARSE_NO_OPENING;
 	reader->closing = *reader->next == '[' ? ']' : '}';
@@ -263,12 +326,13 @@ flash_parse_text(const char *text, float *values)
 	size_t mark = starts_with(text, UTF8_BYTE_ORDER_MARK) ? strlen(UTF8_BYTE_ORDER_MARK) : 0;
 	TextReader reader = {.next = skip_spaces(text + mark)};
 	FlashParseFault fault = read_literal(&reader, values);
+	const char quote[] = {reader.quote, '\0'};
 
 	return (FlashParseResult){
 		.fault = fault,
 		.dims = reader.dims,
 		.offset = (size_t) (reader.next - text),
-		.length = strcspn(reader.next, ",;]}" SPACES),
+		.length = strcspn(reader.next, reader.quote != '\0' ? quote : ",;]}" SPACES),
 	};
 }
 

@@ -33,6 +33,8 @@ typedef enum FlashParseFault
 	FLASH_PARSE_TRAILING_TEXT,
 	FLASH_PARSE_MISSING_ELEMENT,
 	FLASH_PARSE_NESTED,
+	FLASH_PARSE_STRAY_QUOTE,
+	FLASH_PARSE_QUOTED_VECTOR,
 	FLASH_PARSE_ELLIPSIS,
 	FLASH_PARSE_PRINTED_OBJECT,
 	FLASH_PARSE_SEMICOLON,
@@ -49,7 +51,7 @@ typedef struct FlashParseResult
 
 /*
  * Read "[1,2,3]", "{1,2,3}" or "[1 2 3]" into `values`, which has room for FLASH_VECTOR_MAX_DIMS.
- * Each value is the one strtof gives in the C locale.
+ * An element may be in single or double quotes. Each value is the one strtof gives in the C locale.
  */
 extern FlashParseResult flash_parse_text(const char *text, float *values);
 
