@@ -135,6 +135,26 @@ for my $done (1, 2)
 	migrates_ok('nearest', "after statement $done", 'SET ROLE app;', $before);
 }
 
+# The query for every index meets the old index under its working name, and only has to drop it. A drop
+# that was cancelled has left it invalid.
+my ($every_index) = slurp_file('docs/migrating.md') =~ /^(SELECT flash_hnsw_migration\(indexrelid\).*?)\\gexec/ms;
+for my $valid (qw(true false))
+{
+	sql("$create; @{[ migration('nearest') ]} LIMIT 2 \\gexec");
+	sql("UPDATE pg_index SET indisvalid = $valid WHERE indexrelid = 'nearest_pgvector'::regclass");
+	is(sql($every_index), 'DROP INDEX CONCURRENTLY public.nearest_pgvector', "a leftover, valid: $valid");
+	sql("$every_index \\gexec");
+	is(methods_on('items'), 'nearest flash_hnsw', 'the migration is finished');
+}
+sql('CREATE INDEX nearest_pgvector ON items USING hnsw (v vector_ip_ops)');
+migrates_ok('nearest_pgvector', 'an index that only has the name of a leftover');
+sql('DROP INDEX nearest_pgvector');
+
+# Migration tools discard the rows.
+sql($create);
+like(messages_of($_ . migration('nearest')), qr/NOTICE: .*changes nothing until/, "a notice after $_")
+  for 'BEGIN;', q{SET application_name = '';};
+
 # Two levels of partitions, one of them with its columns in another order, and a foreign one.
 sql(qq{
 	CREATE TABLE parts (id int, v vector(8)) PARTITION BY RANGE (id);
@@ -162,6 +182,41 @@ like(
 	'a partition comes meanwhile');
 sql('DROP TABLE late');
 migrates_ok('tree', 'partitions', q{SET default_tablespace = 'other place';}, $before);
+
+# Indexes that match the new ones and are older, on each level. One is left by a build that failed.
+my $old_tree = 'DROP INDEX tree; CREATE INDEX tree ON parts USING hnsw (v vector_cosine_ops) WHERE sound(id)';
+my $matching = 'USING flash_hnsw (v vector_cosine_ops) WITH (m = 4) WHERE sound(id)';
+sql("$old_tree; CREATE INDEX trial ON low $matching; CREATE INDEX unfinished ON ONLY high $matching");
+messages_of("$fail CREATE INDEX CONCURRENTLY failed ON even $matching");
+$before = catalog();
+like(
+	messages_of(migration('tree') . ' \gexec'),
+	qr/public\.(low|high) has an older flash_hnsw index/,
+	'beside a foreign partition, an older index is refused');
+is(sql(q{SELECT amname FROM pg_class JOIN pg_am a ON a.oid = relam WHERE relname = 'tree'}),
+	'hnsw', 'and the old index stays');
+sql('DROP FOREIGN TABLE far');
+migrates_ok('tree', 'older and invalid indexes', '', $before);
+
+for my $done (0 .. 3)
+{
+	sql($old_tree);
+	$before = catalog();
+	sql(migration('tree') . " LIMIT $done \\gexec");
+	messages_of($fail . migration('tree') . ' LIMIT 1 \gexec') if $done < 3;
+	migrates_ok('tree', "partitions, $done built", '', $before);
+}
+like(messages_of(migration('tree') . ' \gexec'), qr/NOTICE: .* already a flash_hnsw/, 'partitions, once more');
+
+# A partition is exchanged after the call, so that their number is the same.
+sql($old_tree);
+$stale = sql(migration('tree')) =~ s/$/;/gmr;
+sql('ALTER TABLE parts DETACH PARTITION low; CREATE TABLE late PARTITION OF parts FOR VALUES FROM (0) TO (50)');
+sql('ALTER INDEX low_v_idx RENAME TO detached');
+like(messages_of($stale), qr/cannot attach index "low_v_idx"/, 'a partition is exchanged meanwhile');
+sql('DROP TABLE low; DROP INDEX even_v_idx_flash, odd_v_idx_flash;
+	CREATE TABLE childless PARTITION OF parts FOR VALUES FROM (200) TO (300) PARTITION BY HASH (id)');
+migrates_ok('tree', 'a partitioned partition that has none of its own');
 
 # Other connections write and query, and check that the name never goes missing.
 sql(qq{

@@ -8,14 +8,18 @@
  */
 #include "postgres.h"
 
+#include "access/table.h"
+#include "access/xact.h"
+#include "catalog/partition.h"
 #include "catalog/pg_class.h"
 #include "catalog/pg_inherits.h"
-#include "catalog/partition.h"
 #include "common/hashfn.h"
 #include "funcapi.h"
 #include "mb/pg_wchar.h"
 #include "utils/builtins.h"
+#include "utils/guc.h"
 #include "utils/lsyscache.h"
+#include "utils/relcache.h"
 
 #include "pg/sql/definition.h"
 
@@ -101,12 +105,12 @@ find_relative(const FlashDefinition *index, const char *suffix, bool wants_flash
 }
 
 static char *
-creation(const FlashDefinition *old, const char *name)
+creation(const FlashDefinition *old, const char *name, bool only)
 {
-	return psprintf("CREATE INDEX %s%s ON %s USING flash_hnsw (%s %s)%s%s%s",
+	return psprintf("CREATE INDEX %s%s ON %s%s USING flash_hnsw (%s %s)%s%s%s",
 					old->is_partitioned ? "" : "CONCURRENTLY ", quote_identifier(name),
-					old->table_name, old->column, old->class, old->options_clause,
-					old->tablespace_clause, old->where_clause);
+					only ? "ONLY " : "", old->table_name, old->column, old->class,
+					old->options_clause, old->tablespace_clause, old->where_clause);
 }
 
 static void
@@ -125,7 +129,7 @@ emit_build(FunctionCallInfo fcinfo, const FlashDefinition *old)
 		return successor.name;
 	if (successor.existing != NULL)
 		emit_drop(fcinfo, old, successor.name);
-	emit(fcinfo, creation(old, successor.name));
+	emit(fcinfo, creation(old, successor.name, false));
 	return successor.name;
 }
 
@@ -173,8 +177,7 @@ append_comment(StringInfo block, const FlashDefinition *old)
 						 old->comment);
 }
 
-/* No lock here keeps out a reader or a writer. Unless the names are swapped, the drop finds none.
- */
+/* No lock here keeps out a reader or a writer. Until the swap, the drop finds no index. */
 static void
 migrate_plain(FunctionCallInfo fcinfo, const FlashDefinition *old)
 {
@@ -190,7 +193,7 @@ migrate_plain(FunctionCallInfo fcinfo, const FlashDefinition *old)
 	emit_drop(fcinfo, old, retired);
 }
 
-/* A partition that has come since the call has no successor, and would get one under the lock. */
+/* A partition that has come since the call has no successor, and none is built under the locks. */
 static void
 append_partitions_check(StringInfo block, const FlashDefinition *root)
 {
@@ -215,17 +218,70 @@ patiently(const char *statement)
 		PG_INT32_MAX / FIRST_LOCK_WAIT, FIRST_LOCK_WAIT, LONGEST_LOCK_WAIT, statement);
 }
 
+static bool
+has_foreign_partition(Oid table)
+{
+	ListCell *cell;
+
+	foreach (cell, find_inheritance_children(table, NoLock))
+		if (get_rel_relkind(lfirst_oid(cell)) == RELKIND_FOREIGN_TABLE)
+			return true;
+	return false;
+}
+
+static void
+append_adoption_check(StringInfo block, const FlashDefinition *child)
+{
+	append_refusal(block,
+				   psprintf("NOT relispartition FROM pg_catalog.pg_class "
+							"WHERE oid OPERATOR(pg_catalog.=) %s::pg_catalog.regclass",
+							quote_literal_cstr(beside(child, child->name))),
+				   psprintf("%s has an older flash_hnsw index that would be attached in place of "
+							"the new one, so the old index stays; drop the older one",
+							child->table_name));
+}
+
 /*
- * A partitioned index cannot be built or dropped concurrently. But one that is created over
- * partitions with matching indexes only adopts those, so one short transaction does the rest. The
- * checks see to it that nothing is built under its locks.
+ * Create a partitioned index over the successors of its children, which have the old names by now.
+ *
+ * Left to itself, CREATE INDEX adopts each partition's oldest matching index, even an invalid one.
+ * So the index is made ON ONLY its table, and the children are attached by name. But the server
+ * takes such an index for valid only once every partition has a child, which a foreign table never
+ * has. Beside one of those CREATE INDEX must choose, and all we can do is refuse a wrong choice.
+ */
+static void
+append_parent(StringInfo block, const FlashDefinition *old)
+{
+	bool by_name = !has_foreign_partition(old->table);
+	ListCell *cell;
+
+	appendStringInfo(block, "%s; ", creation(old, old->name, by_name));
+	foreach (cell, find_inheritance_children(old->index, NoLock))
+	{
+		const FlashDefinition *child = flash_definition_of(lfirst_oid(cell));
+
+		if (by_name)
+			appendStringInfo(block, "ALTER INDEX %s ATTACH PARTITION %s; ", beside(old, old->name),
+							 beside(child, child->name));
+		else
+			append_adoption_check(block, child);
+	}
+}
+
+/*
+ * A partitioned index cannot be built or dropped concurrently. So its leaves are built one by one,
+ * and then one short transaction drops the old tree and joins the leaves into a new one. Unless
+ * that ends up valid the transaction fails, and the drop is undone.
+ *
+ * The drop comes first because it takes the strongest lock on every table of the tree, from the
+ * root down. Nothing after it waits for a query, or upgrades a lock.
  */
 static void
 migrate_partitioned(FunctionCallInfo fcinfo, const FlashDefinition *root)
 {
 	List *tree = find_all_inheritors(root->index, NoLock, NULL);
 	StringInfo block = makeStringInfo();
-	StringInfo adoption = makeStringInfo();
+	StringInfo assembly = makeStringInfo();
 
 	/* The list has parents before their children. */
 	for (int i = list_length(tree) - 1; i >= 0; i--)
@@ -233,31 +289,62 @@ migrate_partitioned(FunctionCallInfo fcinfo, const FlashDefinition *root)
 		const FlashDefinition *old = flash_definition_of(list_nth_oid(tree, i));
 
 		if (old->is_partitioned)
-			appendStringInfo(adoption, "%s; ", creation(old, old->name));
+			append_parent(assembly, old);
 		else
 		{
 			char *successor = emit_build(fcinfo, old);
 
 			append_validity_check(block, old, successor);
-			append_rename(adoption, old, successor, old->name);
+			append_rename(assembly, old, successor, old->name);
 		}
-		append_comment(adoption, old);
+		append_comment(assembly, old);
 	}
 	appendStringInfoString(block, patiently(psprintf("DROP INDEX %s", beside(root, root->name))));
 	append_partitions_check(block, root);
-	appendStringInfo(block, "SET LOCAL default_tablespace = ''; %s", adoption->data);
+	appendStringInfo(block, "SET LOCAL default_tablespace = ''; %s", assembly->data);
+	append_validity_check(block, root, root->name);
 	emit_block(fcinfo, block->data);
 }
 
-static void
-finish_migration(FunctionCallInfo fcinfo, const FlashDefinition *index)
+/* The index of pgvector's that `index` has replaced, if the migration stopped before its drop. */
+static const FlashDefinition *
+leftover_of(const FlashDefinition *index)
 {
-	Relative retired = find_relative(index, RETIRED_SUFFIX, false);
+	if (!index->is_flash || !index->is_valid || index->is_partitioned)
+		return NULL;
+	return find_relative(index, RETIRED_SUFFIX, false).existing;
+}
 
-	if (retired.existing != NULL && index->is_valid && !index->is_partitioned)
-		emit_drop(fcinfo, index, retired.name);
-	else
-		ereport(NOTICE, errmsg("\"%s\" is already a flash_hnsw index", index->name));
+static bool
+is_leftover(const FlashDefinition *index)
+{
+	Relation table = table_open(index->table, AccessShareLock);
+	bool found = false;
+	ListCell *cell;
+
+	foreach (cell, RelationGetIndexList(table))
+	{
+		const FlashDefinition *leftover = leftover_of(flash_definition_of(lfirst_oid(cell)));
+
+		found |= leftover != NULL && leftover->index == index->index;
+	}
+	table_close(table, AccessShareLock);
+	return found;
+}
+
+/*
+ * A migration tool would run the query, discard its rows and report success. Such tools call from
+ * within a transaction, or through a driver that gives no application name. Neither is true of
+ * psql's \gexec, which needs no reminder.
+ */
+static void
+remind_to_run(void)
+{
+	if (IsTransactionBlock() || *application_name == '\0')
+		ereport(
+			NOTICE,
+			errmsg("flash_hnsw_migration changes nothing until the rows that it returns are run"),
+			errhint("Run each row as a statement, in order and outside a transaction."));
 }
 
 static void
@@ -288,6 +375,7 @@ Datum
 flash_hnsw_migration(PG_FUNCTION_ARGS)
 {
 	const FlashDefinition *index;
+	const FlashDefinition *leftover;
 
 	if (!is_index(PG_GETARG_OID(0)))
 		ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
@@ -296,15 +384,22 @@ flash_hnsw_migration(PG_FUNCTION_ARGS)
 				errhint("Pass the hnsw or ivfflat index to replace; pg_indexes lists them."));
 	InitMaterializedSRF(fcinfo, MAT_SRF_USE_EXPECTED_DESC);
 	index = flash_definition_of(PG_GETARG_OID(0));
-	if (index->is_flash)
-		finish_migration(fcinfo, index);
-	else
-	{
+	if (!index->is_flash)
 		check_replaceable(index);
-		if (index->is_partitioned)
-			migrate_partitioned(fcinfo, index);
-		else
-			migrate_plain(fcinfo, index);
+
+	/* Either of its two indexes may be passed to finish a migration. */
+	leftover = !index->is_flash && is_leftover(index) ? index : leftover_of(index);
+	if (leftover != NULL)
+		emit_drop(fcinfo, leftover, leftover->name);
+	else if (index->is_flash)
+	{
+		ereport(NOTICE, errmsg("\"%s\" is already a flash_hnsw index", index->name));
+		return (Datum) 0;
 	}
+	else if (index->is_partitioned)
+		migrate_partitioned(fcinfo, index);
+	else
+		migrate_plain(fcinfo, index);
+	remind_to_run();
 	return (Datum) 0;
 }
