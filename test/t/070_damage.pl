@@ -9,7 +9,9 @@ use FlashTest;
 use Test::More;
 
 my $NO_NODE = 0xffffffff;
-my $NAN = 9**9**9 / 9**9**9;
+my $INFINITY = 9**9**9;
+my $NAN = $INFINITY / $INFINITY;
+my $GREATEST_FLOAT = 3.4028234e38;
 my ($FREE, $LIVE, $DEAD) = (0, 1, 3);
 my ($MEMBER, $TWIN) = (1, 2);
 my ($LEAF, $MAP, $ROOT) = (0, 1, 2);
@@ -179,6 +181,26 @@ my @UNTRAINED = (
 	[ 'untrained, a bad state', in_page('nodes', [ 24, 'C' ], 4), 'impossible', scanned => 1 ],
 	[ 'untrained, a zeroed page', zeroed('nodes'), 'no entry' ]);
 
+# The sketch of an offset-coded node ends it: a norm, a step, an error, and 32 coordinates as floats.
+my %FLOATS = (norm => -140, step => -136, error => -132, 'first level' => -128, 'last level' => -4);
+my $offset_node_bytes;
+
+sub float_case
+{
+	my ($float, $value) = @_;
+	my $damage = sub { put(first(pages_of('nodes')) + 24 + $offset_node_bytes, [ $FLOATS{$float}, 'f' ], $value) };
+
+	return damage_case("a $float of $value", $damage, 'impossible sketch', original => 'offset', scanned => 1);
+}
+
+my @float_cases = (
+	(map { (float_case($_, $NAN), float_case($_, $INFINITY)) } sort keys %FLOATS),
+	(map { float_case('last level', $_) } -$INFINITY, $GREATEST_FLOAT, -1e12),
+	damage_case(
+		'a centre of NaN', in_page('model', [ 28 + 64, 'f' ], $NAN), 'checksum',
+		original => 'offset',
+		scanned => 1));
+
 my @cases = (
 	(map { damage_case(@$_, scanned => 1) } @SEEN_BY_SCANS),
 	(map { damage_case(@$_) } @SEEN_BY_THE_CHECK),
@@ -210,8 +232,9 @@ for my $control (@controls)
 
 	is_deeply([ grep { $_ ne 'ok' } values %outcomes ], [], "$control->{name}: every use");
 }
-for my $case (@cases)
+sub damage_is_seen
 {
+	my ($case) = @_;
 	my %outcomes = outcomes($node, $case->{table});
 
 	like($outcomes{check}, qr/^corrupted: .*(?:$case->{message})/s, "$case->{name}: the check");
@@ -219,6 +242,8 @@ for my $case (@cases)
 	is_deeply([ grep { !/^(ok$|corrupted)/ } values %outcomes ], [], "$case->{name}: every use");
 	query($node, "REINDEX TABLE $case->{table}") if $case->{name} =~ /metapage|format/;
 }
+
+damage_is_seen($_) for @cases;
 is_sound($node, "REINDEX mends $_->{name}", $_->{table})
   for grep { $_->{name} =~ /metapage|format/ } @cases;
 
@@ -229,5 +254,10 @@ query(
 	VACUUM (INDEX_CLEANUP on) $half_buried->{table};
 	DELETE FROM $half_buried->{table}});
 checks_clean($node, "$half_buried->{table}_v", 'no link is left to the slot of a half-buried row');
+
+make_coded_original($node, 'offset');
+$offset_node_bytes = stat_of($node, 'coded_offset_v', 'node_bytes');
+make_copies($node, @float_cases);
+damage_is_seen($_) for @float_cases;
 
 done_testing();

@@ -10,6 +10,7 @@
 /* Far above what any sketch or model has, and low enough that arithmetic on them stays finite. */
 #define MAX_SKETCH_STEP 4
 #define MAX_SKETCH_ERROR 1e9
+#define MAX_SKETCH_SQUARE 1e4
 #define MAX_LOG_ERROR 100
 #define MAX_MODEL_SIZE (16 * 1024 * 1024)
 
@@ -136,19 +137,31 @@ further_rows_fault(const FlashNode *node, const FlashLayout *layout)
 	return NULL;
 }
 
+/*
+ * No distance from a sketch that passes is NaN. Integer levels are bounded by their type. Floats
+ * should form a unit vector, and one square tests them all, since a NaN fails every comparison.
+ */
+static bool
+is_sane_sketch(const FlashSketch *sketch, FlashSketchFormat format)
+{
+	const float *floats = flash_sketch_floats(sketch);
+
+	return sketch->norm >= 0 && sketch->norm <= FLT_MAX && sketch->step >= 0 &&
+		   sketch->step <= MAX_SKETCH_STEP && sketch->error >= 0 &&
+		   sketch->error <= MAX_SKETCH_ERROR &&
+		   (format.bits != FLASH_FLOAT_BITS ||
+			flash_dot(floats, floats, format.coordinates) <= MAX_SKETCH_SQUARE);
+}
+
 const char *
 flash_node_fault(const FlashNode *node, const FlashLayout *layout)
 {
-	const FlashSketch *sketch = flash_node_sketch(layout, node);
-
 	if (node->state > FLASH_NODE_DEAD || node->role > FLASH_NODE_TWIN ||
 		node->level >= FLASH_MAX_LEVELS || node->count > layout->capacity)
 		return "A node has an impossible header";
 	if (node->state != FLASH_NODE_FREE && flash_tid_from_row(node->row).ip_posid == 0)
 		return "A node has an invalid heap TID";
-	if (!(sketch->norm >= 0 && sketch->norm <= FLT_MAX && sketch->step >= 0 &&
-		  sketch->step <= MAX_SKETCH_STEP && sketch->error >= 0 &&
-		  sketch->error <= MAX_SKETCH_ERROR))
+	if (!is_sane_sketch(flash_node_sketch(layout, node), layout->sketch))
 		return "A node has an impossible sketch";
 	return node->further_rows > 0 ? further_rows_fault(node, layout) : NULL;
 }
