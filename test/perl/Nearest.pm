@@ -35,14 +35,15 @@ sub points
 
 # Test that ORDER BY `order` over `from` is planned on `index`, and finds 95% of the ten nearest
 # rows, as a sort tells them, with little work. `order` calls the query vector "query". Optional are
-# its `type` and `dimensions`, the `database`, `setup` statements to run first, and the share of the
-# index that little_work_ok allows, as `work`.
+# its `type` and `dimensions` or a SELECT of twenty `queries`, the `database`, `setup` statements to
+# run first, and the share of the index that little_work_ok allows, as `work`.
 sub nearest_ok
 {
 	my ($name, %case) = @_;
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
 	my $type = $case{type} // 'vector';
-	my $queries = "SELECT v::$type AS query FROM (@{[ points(-20, -1, $case{dimensions}) ]}) AS points";
+	my $queries = $case{queries}
+	  // "SELECT v::$type AS query FROM (@{[ points(-20, -1, $case{dimensions}) ]}) AS points";
 	my $measured = measure_scans(
 		%case{qw(node database)},
 		setup => ($case{setup} // '') . 'SET jit = off',

@@ -1,4 +1,4 @@
-# Version 1.0.0 of either extension installs as it was released, works with this library, and
+# Each earlier version of either extension installs as it was released, works with this library, and
 # updates to what a fresh install has. No script binds to an object of another role.
 use strict;
 use warnings;
@@ -8,10 +8,13 @@ use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-my $fixture = 'test/fixtures/version1.0.0';
-my $catalog = slurp_file("$fixture/catalog.sql");
+# The columns that flash_hnsw_stats has in each.
+my %RELEASES = ('1.0.0' => 19, '1.1.0' => 22);
+
+my $catalog = slurp_file('test/fixtures/catalog.sql');
 my $node = PostgreSQL::Test::Cluster->new('update');
 $node->init;
+$node->append_conf('postgresql.conf', 'jit = off');
 $node->start;
 $node->safe_psql('postgres', 'CREATE ROLE monitor; CREATE ROLE stranger');
 
@@ -33,19 +36,19 @@ sub lines
 
 sub test_update
 {
-	my ($extension) = @_;
-	my $fresh = new_database("fresh_$extension", "CREATE EXTENSION $extension CASCADE");
-	my $old = new_database("old_$extension", "CREATE EXTENSION $extension VERSION '1.0.0' CASCADE");
+	my ($extension, $version, $fresh) = @_;
+	my $name = "$extension $version";
+	my $old = new_database($name =~ s/\W/_/gr, "CREATE EXTENSION $extension VERSION '$version' CASCADE");
 	my $update = "ALTER EXTENSION $extension UPDATE";
 
 	is_deeply(
 		lines($node->safe_psql($old, $catalog)),
-		lines(slurp_file("$fixture/$extension.txt")),
-		"$extension: 1.0.0 is as released");
+		lines(slurp_file("test/fixtures/version$version/$extension.txt")),
+		"$name: it is as released");
 	is_deeply(
 		lines($node->safe_psql($old, "BEGIN; $update; $catalog")),
 		lines($node->safe_psql($fresh, $catalog)),
-		"$extension: updated, it equals a fresh install");
+		"$name: updated, it equals a fresh install");
 
 	$node->safe_psql(
 		$old, q{
@@ -62,17 +65,17 @@ sub test_update
 		SELECT heap_rows, flash_hnsw_recall('items_v', 5) > 0.9 FROM flash_hnsw_check('items_v');
 		SELECT has_function_privilege(role, 'flash_hnsw_stats(regclass)', 'EXECUTE')
 		FROM unnest('{monitor,stranger}'::name[]) AS role;};
-	my $answers = "0\n1\n1101|t|19\n1101|t\nt\nf";
+	my $answers = "0\n1\n1101|t|$RELEASES{$version}\n1101|t\nt\nf";
 
-	is($node->safe_psql($old, $use), $answers, "$extension: the library works before the update");
+	is($node->safe_psql($old, $use), $answers, "$name: the library works before the update");
 	is( $node->safe_psql($old, "$use $update; $use SELECT format > 0 FROM flash_hnsw_stats('items_v')"),
 		"$answers\n$answers\nt",
-		"$extension: the update adds a column, and keeps views and grants");
+		"$name: the update gives the new columns, and keeps views and grants");
 
 	my $dump = PostgreSQL::Test::Utils::tempdir() . '/dump.sql';
 	system_or_bail('pg_dump', '-f', $dump, $node->connstr($old));
-	is($node->safe_psql(new_database("restored_$extension", slurp_file($dump)), $use),
-		$answers, "$extension: so does a dump");
+	is($node->safe_psql(new_database("restored_$old", slurp_file($dump)), $use),
+		$answers, "$name: so does a dump");
 }
 
 sub test_schemas
@@ -109,7 +112,7 @@ sub test_strangers
 		CREATE EXTENSION flash_am_pgvector VERSION '1.0.0' SCHEMA mine});
 
 	is( $node->safe_psql($database, $catalog) =~ s/mine\.(?=flash_hnsw|\w+_ops)//gr . "\n",
-		slurp_file("$fixture/flash_am_pgvector.txt"),
+		slurp_file('test/fixtures/version1.0.0/flash_am_pgvector.txt'),
 		"the scripts pass over a stranger's type, operator and function");
 
 	# What the released script made of that schema.
@@ -125,7 +128,9 @@ sub test_strangers
 
 for my $extension (extensions_of($node))
 {
-	test_update($extension);
+	my $fresh = new_database("fresh_$extension", "CREATE EXTENSION $extension CASCADE");
+
+	test_update($extension, $_, $fresh) for sort keys %RELEASES;
 	test_schemas($extension);
 	test_strangers() if $extension eq 'flash_am_pgvector';
 }

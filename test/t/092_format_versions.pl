@@ -1,5 +1,5 @@
-# Indexes written in format version 1 still work. Every release must pass this on the same files:
-# if it fails, the format has changed, and users' indexes would fail in the same way.
+# Indexes that earlier releases wrote still work. Every release must pass this on the same files:
+# if it fails, a format has changed, and users' indexes would fail in the same way.
 use strict;
 use warnings;
 
@@ -16,7 +16,8 @@ plan skip_all => 'the files are from a 64-bit little-endian machine' if $Config{
 # The tables of each directory of test/fixtures, which gets a database of its name. A table's indexes
 # are named for it and their class, and each has a kind of graph, or none while it is untrained.
 # "slots" lists what their node pages hold besides ordinary nodes, and "work" is the share of an
-# index that a query may read, where that is more than usual.
+# index that a query may read, where that is more than usual. Codes are plain and the layout is fast
+# unless "coding" and "compact" say otherwise, and "keys" is a condition on all the key columns.
 my %FIXTURES = (
 	format1 => {
 		built => { rows => 1045, graphs => { l2 => 'hnsw', ip => 'hnsw' }, slots => 'free twin' },
@@ -42,12 +43,54 @@ my %FIXTURES = (
 			type => 'halfvec'
 		},
 		singles => { rows => 285, graphs => { l2 => '' }, slots => 'free' }
+	},
+	format2 => {
+		plain => {
+			rows => 1140,
+			graphs => { l2 => 'hnsw', ip => 'nsg', l1 => 'taumg' },
+			compact => 'l2 l1',
+			slots => 'free shared tombstone twin'
+		},
+		keyed => {
+			rows => 1140,
+			graphs => { cosine => 'hnsw' },
+			keys => q{id % 2 = 0 AND id % 3::bigint > 0 AND md5((id % 4)::text)::uuid = md5('2')::uuid
+				AND (id % 5)::text = '3'},
+			slots => 'free shared twin',
+			work => 0.75
+		},
+		lopsided => {
+			rows => 1140,
+			graphs => { l2 => 'hnsw', cosine => 'hnsw' },
+			coding => 'direction',
+			compact => 'cosine',
+			slots => 'free shared tombstone twin',
+			queries => 'SELECT v AS query FROM lopsided WHERE id BETWEEN 308 AND 328'
+		},
+		clustered => {
+			rows => 1140,
+			graphs => { l2 => 'hnsw' },
+			coding => 'offset',
+			slots => 'free shared tombstone twin',
+			queries => 'SELECT v AS query FROM clustered WHERE id BETWEEN 308 AND 328'
+		},
+		young => { rows => 285, graphs => { cosine => '' }, keys => 'id % 2 = 1', key_bytes => 4, slots => 'free' }
+	},
+	format2_pgvector => {
+		halves => {
+			rows => 1140,
+			graphs => { l2 => 'hnsw', cosine => 'hnsw' },
+			compact => 'l2',
+			slots => 'free shared tombstone twin',
+			type => 'halfvec'
+		},
+		singles => { rows => 285, graphs => { l2 => '' }, slots => 'free' }
 	});
 
-# With up to 32 dimensions.
+# With up to 32 dimensions, and no keys.
 my $UNTRAINED_NODE_BYTES = 92;
 
-my $node = PostgreSQL::Test::Cluster->new('format_1');
+my $node = PostgreSQL::Test::Cluster->new('formats');
 $node->init(extra => [ $node->pg_version >= 18 ? '--no-data-checksums' : () ]);
 $node->append_conf(
 	'postgresql.conf', q{
@@ -59,7 +102,7 @@ $node->start;
 
 if (!has_extension($node, 'vector'))
 {
-	delete $FIXTURES{format1_pgvector};
+	delete @FIXTURES{ grep { /_pgvector$/ } keys %FIXTURES };
   SKIP: { skip 'pgvector is not installed', 1 }
 }
 
@@ -70,6 +113,7 @@ for my $database (sort keys %FIXTURES)
 	{
 		my %table = (%{ $FIXTURES{$database}{$from} }, database => $database, from => $from);
 
+		($table{format}) = $database =~ /(\d+)/;
 		push @tables, \%table;
 		push @indexes, map {
 			+{  work => $_ eq 'l1' ? 0.6 : 0.35,
@@ -77,7 +121,8 @@ for my $database (sort keys %FIXTURES)
 				table => \%table,
 				index => "${from}_$_",
 				order => "v $OPERATORS{$_} query",
-				graph => $table{graphs}{$_}
+				graph => $table{graphs}{$_},
+				layout => ($table{compact} // '') =~ /\b$_\b/ ? 'compact' : 'fast'
 			}
 		} sort keys %{ $table{graphs} };
 	}
@@ -122,9 +167,10 @@ sub install_fixtures
 sub read_file
 {
 	my ($case) = @_;
+	my $untrained_size = $UNTRAINED_NODE_BYTES + ($case->{key_bytes} // 0);
 	my ($path, $size) = split /\|/, sql(
 		$case, qq{
-		SELECT pg_relation_filepath('$case->{index}'), coalesce(node_bytes, $UNTRAINED_NODE_BYTES)
+		SELECT pg_relation_filepath('$case->{index}'), coalesce(node_bytes, $untrained_size)
 		FROM flash_hnsw_stats('$case->{index}')});
 	my ($meta, @pages) = unpack '(a8192)*', slurp_file($node->data_dir . "/$path");
 	my ($version, $generation) = unpack '@28 L @48 L', $meta;
@@ -134,9 +180,10 @@ sub read_file
 	{
 		for my $slot (0 .. int(8160 / $size) - 1)
 		{
-			my ($state, $role) = unpack 'C C', substr($page, 24 + $slot * $size, 2);
+			my ($state, $role, $further_rows) = unpack 'C C @14 S', substr($page, 24 + $slot * $size, 16);
 
 			$seen{ ('free', $role == 2 ? 'twin' : '', 'tombstone', 'dead')[$state] } = 1;
+			$seen{shared} = 1 if $further_rows > 0;
 		}
 	}
 	return ($version, join ' ', sort grep { $_ } keys %seen);
@@ -146,8 +193,10 @@ sub model_of
 {
 	my ($case) = @_;
 
-	return sql($case,
-		"SELECT generation, CASE WHEN subspaces > 0 THEN graph END FROM flash_hnsw_stats('$case->{index}')");
+	return sql(
+		$case, qq{
+		SELECT generation, CASE WHEN subspaces > 0 THEN concat_ws(' ', graph, coding, layout) END
+		FROM flash_hnsw_stats('$case->{index}')});
 }
 
 sub index_ok
@@ -164,6 +213,14 @@ sub index_ok
 		"$rows\n$rows|$rows",
 		"$name: checks clean, and a scan returns every row once");
 	nearest_ok($name, %$case, node => $node) if $rows > 0;
+	return if !$case->{keys};
+
+	my $keyed = "SELECT id FROM $case->{from} WHERE $case->{keys} ORDER BY $distance";
+	my $plain_scan = 'SET flash_hnsw.custom_scan = off; SET enable_sort = off;';
+	my $ids = "SELECT array_agg(id ORDER BY id) FROM ($keyed) AS found";
+
+	like(sql($case, "$plain_scan EXPLAIN $ids"), qr/Index Cond/, "$name: the index tests the keys");
+	is(sql($case, "$plain_scan $ids"), sql($case, "SET enable_indexscan = off; $ids"), "$name: and has them right");
 }
 
 # Replace some rows by others that lie near old ones, so that the stored model is still the one to
@@ -192,15 +249,17 @@ for my $case (@indexes)
 {
 	my ($version, $slots) = read_file($case);
 
-	$case->{model} = $case->{graph} ? "2|$case->{graph}" : '1|';
-	is("$version $slots", "1 $case->{slots}", "$case->{index} is in format 1, with these slots: $case->{slots}");
+	$case->{model} = $case->{graph} ? join(' ', "2|$case->{graph}", $case->{coding} // 'plain', $case->{layout}) : '1|';
+	is( "$version $slots",
+		"$case->{format} $case->{slots}",
+		"$case->{index} is in format $case->{format}, with these slots: $case->{slots}");
 	is(model_of($case), $case->{model}, "$case->{index} has the model that it was given");
 	like(sql($case, "SELECT needs_reindex, reason FROM flash_hnsw_health('$case->{index}')"),
-		qr/^t\|old format/, "$case->{index} is due for REINDEX");
+		$version == 1 ? qr/^t\|old format/ : qr/^f/, "$case->{index} is due for REINDEX only in format 1");
 	index_ok($case, 'as written');
 }
 
-# These have no directory, so a filtered scan walks, or ranks the rows that pass. Scans by L1
+# Format 1 has no directory, so there a filtered scan walks, or ranks the rows that pass. Scans by L1
 # end their rerank by an estimate, so this width does not make them exact.
 for my $case (grep { $_->{graph} && $_->{index} !~ /_l1$/ } @indexes)
 {
