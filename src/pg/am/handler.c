@@ -5,7 +5,7 @@
 #include "commands/vacuum.h"
 
 #include "pg/am/insert.h"
-#include "pg/build/build.h"
+#include "pg/build/create.h"
 #include "pg/build/participant.h"
 #include "pg/catalog/column.h"
 #include "pg/catalog/options.h"

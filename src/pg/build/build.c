@@ -1,218 +1,113 @@
 #include "postgres.h"
 
-#include "utils/memutils.h"
-
-#include "core/train/algebra.h"
+#include "pg/base/settings.h"
 #include "pg/build/build.h"
-#include "pg/build/encoding.h"
-#include "pg/build/linking.h"
-#include "pg/build/parallel.h"
-#include "pg/build/publish.h"
-#include "pg/build/table.h"
-#include "pg/build/training.h"
-#include "pg/build/workspace.h"
 #include "pg/catalog/column.h"
-#include "pg/catalog/key.h"
-#include "pg/insert/inserter.h"
 
-typedef enum Outcome
+typedef struct SharedLayout
 {
-	BUILT,
-	TOO_FEW_ROWS,
-	TOO_CROWDED,
-} Outcome;
+	size_t payload_size;
+	size_t payloads;
+	size_t regions;
+	size_t image;
+	size_t size;
+} SharedLayout;
 
-typedef struct UntrainedBuild
+static SharedLayout
+shared_layout(const FlashSpec *spec)
 {
-	MemoryContext row_context;
-	FlashSpool nulls;
-	int dimensions; /* zero until they are known */
-	double rows;
-} UntrainedBuild;
+	FlashTraining training = flash_training_for(spec);
+	FlashLayout nodes = flash_layout_for(spec, NULL);
+	SharedLayout layout;
 
-bool
-flash_build_take_part(FlashBuild *build, Relation heap, IndexInfo *index_info,
-					  ParallelTableScanDesc scan)
-{
-	FlashSpool unranked = flash_spool(sizeof(FlashUnrankedRow));
-	bool trained;
-
-	flash_sketch_table(build, heap, index_info, scan ? table_beginscan_parallel(heap, scan) : NULL,
-					   &unranked);
-	trained = flash_build_train(build, FLASH_EXACT_ROWS) && flash_build_encode(build);
-	if (trained)
-	{
-		flash_workspace_open(build);
-		flash_build_graph(build);
-		flash_publish_graph(build);
-		flash_workspace_close(build);
-		flash_barrier(&build->participant);
-		flash_store_unranked(build->index, &unranked);
-	}
-	flash_spool_close(&unranked);
-	flash_build_detach(build);
-	return trained;
+	layout.payload_size = flash_payload_size(&nodes);
+	layout.payloads = CACHELINEALIGN(sizeof(FlashBuildShared));
+	layout.regions = CACHELINEALIGN(
+		layout.payloads + layout.payload_size * (FLASH_SAMPLE_ROWS + FLASH_MAX_TUNING_QUERIES));
+	layout.image = CACHELINEALIGN(layout.regions + flash_regions_size(&nodes));
+	layout.size = layout.image + flash_training_model_size(&training);
+	return layout;
 }
 
-static FlashSpec
-spec_for(Relation index, const FlashTableSample *sample)
+size_t
+flash_shared_size(const FlashSpec *spec)
 {
-	FlashSpec spec = {.options = flash_index_options(index), .meta = flash_meta_read(index)};
-
-	spec.meta.dimensions = sample->dimensions;
-	return spec;
-}
-
-static Outcome
-try_build(Relation heap, Relation index, IndexInfo *index_info, const FlashTableSample *sample,
-		  const FlashSpec *spec, IndexBuildResult *result)
-{
-	size_t size = flash_shared_size(spec);
-	int workers = flash_plan_workers(heap, index, sample->rows, size);
-	FlashParallel parallel = {0};
-	FlashBuildShared *shared;
-	FlashBuild build;
-	Outcome outcome = BUILT;
-
-	if (workers > 0)
-		parallel = flash_parallel_begin(heap, index_info->ii_Concurrent, workers, size);
-	shared = workers > 0 ? parallel.shared : palloc(size);
-	flash_shared_init(shared, spec, &sample->centre);
-	shared->heap = RelationGetRelid(heap);
-	shared->index = RelationGetRelid(index);
-	shared->concurrent = index_info->ii_Concurrent;
-
-	flash_build_attach(&build, index, shared, FLASH_ROLE_LEADER);
-	flash_report_phase(&build.participant, FLASH_PHASE_SKETCH, (uint64) sample->rows);
-	flash_start_participants(&build.participant,
-							 workers > 0 ? flash_parallel_launch(&parallel) + 1 : 1);
-	elog(DEBUG1, "flash_hnsw: building with %d parallel workers",
-		 flash_participant_count(&build.participant) - 1);
-	elog(DEBUG1, "flash_hnsw: using the %s kernels", build.kernels->name);
-	if (!flash_build_take_part(&build, heap, index_info, parallel.scan))
-		outcome = shared->crowded ? TOO_CROWDED : TOO_FEW_ROWS;
-
-	result->heap_tuples = shared->heap_tuples;
-	result->index_tuples = (double) (shared->rows + shared->unranked_rows);
-	index_info->ii_BrokenHotChain |= shared->broken_hot_chain;
-	if (workers > 0)
-		flash_parallel_end(&parallel);
-	flash_report_phase(&build.participant, FLASH_PHASE_NONE, 0);
-	return outcome;
-}
-
-/* Offset codes need finer sketches than the first scan made, so the table is then read again. */
-static bool
-build_trained(Relation heap, Relation index, IndexInfo *index_info, const FlashTableSample *sample,
-			  IndexBuildResult *result)
-{
-	FlashSpec spec = spec_for(index, sample);
-	MemoryContext context =
-		AllocSetContextCreate(CurrentMemoryContext, "flash_hnsw attempt", ALLOCSET_DEFAULT_SIZES);
-	MemoryContext caller = MemoryContextSwitchTo(context);
-	Outcome outcome;
-
-	while ((outcome = try_build(heap, index, index_info, sample, &spec, result)) == TOO_CROWDED)
-	{
-		Assert(!spec.offsets);
-		spec.offsets = true;
-		MemoryContextReset(context);
-	}
-	MemoryContextSwitchTo(caller);
-	MemoryContextDelete(context);
-	return outcome == BUILT;
-}
-
-/* Dead rows decide the dimensions only where no live row has any. */
-static bool
-is_stray(UntrainedBuild *build, Relation index, Datum value, bool alive)
-{
-	int dimensions;
-
-	if (alive)
-		return false;
-	dimensions = flash_column_values(flash_column(index), value).dimensions;
-	if (build->dimensions == 0)
-		build->dimensions = flash_settle_dimensions(index, dimensions);
-	return dimensions != build->dimensions;
-}
-
-/* A column that is yet to be filled may hold millions of NULLs, so those go in by the page. */
-static void
-insert_row(Relation index, ItemPointer tid, Datum *values, bool *is_null, bool alive, void *state)
-{
-	UntrainedBuild *build = state;
-	MemoryContext caller = MemoryContextSwitchTo(build->row_context);
-
-	if (is_null[0] || is_stray(build, index, values[0], alive))
-		flash_spool_write(&build->nulls, &(FlashUnrankedRow){*tid, FLASH_UNRANKED_NULL});
-	else
-		(void) flash_insert_row(index, values, is_null, tid);
-	build->rows++;
-	MemoryContextSwitchTo(caller);
-	MemoryContextReset(build->row_context);
-}
-
-static void
-build_untrained(Relation heap, Relation index, IndexInfo *index_info, int dimensions,
-				IndexBuildResult *result)
-{
-	UntrainedBuild build = {
-		.row_context =
-			AllocSetContextCreate(CurrentMemoryContext, "flash_hnsw row", ALLOCSET_DEFAULT_SIZES),
-		.nulls = flash_spool(sizeof(FlashUnrankedRow)),
-		.dimensions = flash_settle_dimensions(index, dimensions),
-	};
-
-	result->heap_tuples =
-		table_index_build_scan(heap, index, index_info, false, true, insert_row, &build, NULL);
-	result->index_tuples = build.rows;
-	flash_store_unranked(index, &build.nulls);
-	flash_spool_close(&build.nulls);
-}
-
-static FlashTableSample
-sample_table(Relation heap, Relation index, IndexInfo *index_info)
-{
-	FlashParticipant reporter = {.role = FLASH_ROLE_LEADER};
-	const char *failure;
-	FlashTableSample sample;
-	FlashSpec spec;
-
-	flash_report_phase(&reporter, FLASH_PHASE_SAMPLE, 0);
-	sample = flash_sample_table(heap, index, index_info);
-	spec = spec_for(index, &sample);
-	if (sample.dimensions > 0)
-		flash_check_spec(&spec);
-
-	/* Even an empty index will need these, and it is better to hear of their lack now. */
-	if ((failure = sample.enough ? flash_algebra_load() : flash_algebra_find()) != NULL)
-		flash_report_no_algebra(sample.enough ? ERROR : WARNING, index, failure);
-	flash_report_phase(&reporter, FLASH_PHASE_NONE, 0);
-	return sample;
-}
-
-IndexBuildResult *
-flash_build(Relation heap, Relation index, IndexInfo *index_info)
-{
-	IndexBuildResult *result = palloc0(sizeof(IndexBuildResult));
-	MemoryContext context =
-		AllocSetContextCreate(CurrentMemoryContext, "flash_hnsw build", ALLOCSET_DEFAULT_SIZES);
-	MemoryContext caller = MemoryContextSwitchTo(context);
-	FlashTableSample sample;
-
-	flash_check_columns(index);
-	flash_meta_create(index, MAIN_FORKNUM, flash_declared_dimensions(index));
-	sample = sample_table(heap, index, index_info);
-	if (!sample.enough || !build_trained(heap, index, index_info, &sample, result))
-		build_untrained(heap, index, index_info, sample.dimensions, result);
-	MemoryContextSwitchTo(caller);
-	MemoryContextDelete(context);
-	return result;
+	return shared_layout(spec).size;
 }
 
 void
-flash_build_empty(Relation index)
+flash_shared_init(FlashBuildShared *shared, const FlashSpec *spec, const FlashPoint *centre)
 {
-	flash_meta_create(index, INIT_FORKNUM, flash_declared_dimensions(index));
+	memset(shared, 0, sizeof(*shared));
+	flash_coordination_init(&shared->coordination);
+	shared->spec = *spec;
+	shared->centre_norm = centre->norm;
+	memcpy(shared->centre, centre->direction,
+		   sizeof(float) * flash_space_coordinates(spec->meta.dimensions));
+	SpinLockInit(&shared->mutex);
+	for (int query = 0; query < FLASH_MAX_TUNING_QUERIES; query++)
+		flash_truth_init(&shared->truths[query]);
+	for (int query = 0; query < FLASH_CROWDING_QUERIES; query++)
+		flash_truth_init(&shared->spacings[query]);
+	pg_atomic_init_u32(&shared->hits, 0);
+	for (int region = 0; region < FLASH_MAX_REGIONS; region++)
+		pg_atomic_init_u32(&shared->region_ends[region], 0);
+	shared->calibration = flash_calibration_begin();
+}
+
+void
+flash_build_attach(FlashBuild *build, Relation index, FlashBuildShared *shared, FlashRole role)
+{
+	SharedLayout layout = shared_layout(&shared->spec);
+
+	*build = (FlashBuild){
+		.index = index,
+		.shared = shared,
+		.participant = {.shared = &shared->coordination, .role = role},
+		.kernels = flash_chosen_kernels(),
+		.centre = {.norm = shared->centre_norm, .direction = shared->centre},
+		.layout = flash_layout_for(&shared->spec, NULL),
+		.payloads = (uint8 *) shared + layout.payloads,
+		.regions = (FlashRegions *) ((char *) shared + layout.regions),
+		.image = (FlashModelHeader *) ((char *) shared + layout.image),
+		.rows = flash_spool(layout.payload_size),
+	};
+	flash_space_init(&build->space, flash_column(index).metric, shared->spec.meta.dimensions);
+}
+
+void
+flash_build_detach(FlashBuild *build)
+{
+	flash_spool_close(&build->rows);
+	flash_spool_close(&build->codes);
+}
+
+FlashGeneration
+flash_build_generation(const FlashBuild *build, uint32 number)
+{
+	const FlashBuildShared *shared = build->shared;
+	float4 log_error =
+		(float4) (shared->log_error / (double) (shared->rows - build->queries.count));
+	float4 log_spacing =
+		shared->spec.meta.version >= 2 ? (float4) (shared->log_spacing / build->queries.count) : 0;
+	FlashGeneration generation = {
+		.number = number,
+		.capacity = build->layout.capacity,
+		.code_bytes = build->layout.code_bytes,
+		.graph = shared->spec.options.graph,
+		.trained_rows = shared->rows,
+		.ef_search = shared->calibration.ef_search,
+		.tuned_recall = (float4) shared->calibration.recall,
+		.trained_log_error = log_error,
+		.recent_log_error = log_error,
+		.rows = shared->rows,
+		.coding = build->model.coding,
+		.layout = flash_layout_kind_for(&shared->spec, &build->model),
+		.trained_log_spacing = log_spacing,
+		.recent_log_spacing = log_spacing,
+	};
+
+	for (int level = 0; level < FLASH_MAX_LEVELS; level++)
+		generation.entries[level] = FLASH_NO_NODE;
+	return generation;
 }

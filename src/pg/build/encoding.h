@@ -2,7 +2,7 @@
 #ifndef FLASH_PG_BUILD_ENCODING_H
 #define FLASH_PG_BUILD_ENCODING_H
 
-#include "pg/build/state.h"
+#include "pg/build/build.h"
 
 /*
  * Give each row its code and its region, and find the held-out queries' true neighbours. Everyone

@@ -9,7 +9,7 @@
 #include "optimizer/paths.h"
 #include "utils/snapmgr.h"
 
-#include "pg/build/build.h"
+#include "pg/build/create.h"
 #include "pg/build/parallel.h"
 #include "pg/build/workspace.h"
 

@@ -6,7 +6,7 @@
 #include "access/relscan.h"
 #include "executor/instrument.h"
 
-#include "pg/build/state.h"
+#include "pg/build/build.h"
 
 typedef struct FlashParallel
 {

@@ -2,7 +2,7 @@
 #ifndef FLASH_PG_BUILD_PLACING_H
 #define FLASH_PG_BUILD_PLACING_H
 
-#include "pg/build/state.h"
+#include "pg/build/build.h"
 
 /* Store each row but the held-out in the workspace, in locality order. Everyone calls this. */
 extern void flash_build_place(FlashBuild *build);

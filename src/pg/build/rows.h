@@ -2,7 +2,7 @@
 #ifndef FLASH_PG_BUILD_ROWS_H
 #define FLASH_PG_BUILD_ROWS_H
 
-#include "pg/build/state.h"
+#include "pg/build/build.h"
 
 /* Reads a participant's spool a group of rows at a time, passing over those held out. */
 typedef struct FlashRowReader

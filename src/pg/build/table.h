@@ -5,7 +5,7 @@
 #include "access/tableam.h"
 #include "nodes/execnodes.h"
 
-#include "pg/build/state.h"
+#include "pg/build/build.h"
 
 typedef struct FlashTableSample
 {

@@ -2,7 +2,7 @@
 #ifndef FLASH_PG_BUILD_TRAINING_H
 #define FLASH_PG_BUILD_TRAINING_H
 
-#include "pg/build/state.h"
+#include "pg/build/build.h"
 
 extern void flash_report_no_algebra(int level, Relation index, const char *reason);
 

@@ -8,7 +8,7 @@
 
 #include "core/base/arithmetic.h"
 #include "core/base/host.h"
-#include "pg/build/publish.h"
+#include "pg/build/writer.h"
 #include "pg/build/workspace.h"
 
 #define MEGABYTE ((size_t) 1024 * 1024)

@@ -5,7 +5,7 @@
 #ifndef FLASH_PG_BUILD_WORKSPACE_H
 #define FLASH_PG_BUILD_WORKSPACE_H
 
-#include "pg/build/state.h"
+#include "pg/build/build.h"
 
 /* Can a dynamic shared memory segment of this size be had? Running out would be an error. */
 extern bool flash_shared_memory_has_room(size_t size);

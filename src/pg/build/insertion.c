@@ -1,7 +1,7 @@
 #include "postgres.h"
 
 #include "core/graph/reach.h"
-#include "pg/build/linking.h"
+#include "pg/build/insertion.h"
 #include "pg/build/placing.h"
 #include "pg/build/workspace.h"
 

@@ -5,7 +5,7 @@
 
 #include "core/base/arithmetic.h"
 #include "core/base/host.h"
-#include "pg/build/publish.h"
+#include "pg/build/writer.h"
 #include "pg/storage/directory_write.h"
 #include "pg/storage/model_pages.h"
 #include "pg/storage/reserve.h"

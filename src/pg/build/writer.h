@@ -1,8 +1,8 @@
 /* Turning a build's graph into pages of the index, and logging them. */
-#ifndef FLASH_PG_BUILD_PUBLISH_H
-#define FLASH_PG_BUILD_PUBLISH_H
+#ifndef FLASH_PG_BUILD_WRITER_H
+#define FLASH_PG_BUILD_WRITER_H
 
-#include "pg/build/state.h"
+#include "pg/build/build.h"
 
 /* The blocks that an arena's pages go to: those listed, or else all from `first` on. */
 typedef struct FlashPlacement

@@ -1,8 +1,8 @@
 /* From encoded rows to a finished graph in the workspace, with a measured search width. */
-#ifndef FLASH_PG_BUILD_LINKING_H
-#define FLASH_PG_BUILD_LINKING_H
+#ifndef FLASH_PG_BUILD_INSERTION_H
+#define FLASH_PG_BUILD_INSERTION_H
 
-#include "pg/build/state.h"
+#include "pg/build/build.h"
 
 /* Every participant calls this. */
 extern void flash_build_graph(FlashBuild *build);
