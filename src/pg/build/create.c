@@ -2,25 +2,16 @@
 
 #include "utils/memutils.h"
 
+#include "core/search/search.h"
 #include "core/train/algebra.h"
 #include "pg/build/create.h"
-#include "pg/build/encoding.h"
-#include "pg/build/insertion.h"
 #include "pg/build/parallel.h"
-#include "pg/build/writer.h"
+#include "pg/build/pipeline.h"
 #include "pg/build/table.h"
 #include "pg/build/training.h"
-#include "pg/build/workspace.h"
 #include "pg/catalog/column.h"
 #include "pg/catalog/key.h"
 #include "pg/insert/inserter.h"
-
-typedef enum Outcome
-{
-	BUILT,
-	TOO_FEW_ROWS,
-	TOO_CROWDED,
-} Outcome;
 
 typedef struct UntrainedBuild
 {
@@ -30,28 +21,46 @@ typedef struct UntrainedBuild
 	double rows;
 } UntrainedBuild;
 
-bool
-flash_build_take_part(FlashBuild *build, Relation heap, IndexInfo *index_info,
-					  ParallelTableScanDesc scan)
+static FlashBuildOutcome
+take_part(FlashBuild *build, Relation heap, IndexInfo *index_info, ParallelTableScanDesc scan,
+		  IndexBuildResult *result)
 {
+	FlashParticipant *participant = &build->participant;
+	FlashSpool rows = flash_spool(flash_payload_size(&build->layout));
 	FlashSpool unranked = flash_spool(sizeof(FlashUnrankedRow));
-	bool trained;
+	FlashBuildOutcome outcome;
+	FlashMeta meta;
 
-	flash_sketch_table(build, heap, index_info, scan ? table_beginscan_parallel(heap, scan) : NULL,
-					   &unranked);
-	trained = flash_build_train(build, FLASH_EXACT_ROWS) && flash_build_encode(build);
-	if (trained)
+	result->heap_tuples = flash_sum(
+		participant,
+		flash_sketch_table(build, heap, index_info,
+						   scan ? table_beginscan_parallel(heap, scan) : NULL, &rows, &unranked));
+	result->index_tuples = flash_sum(participant, (double) (rows.count + unranked.count));
+	index_info->ii_BrokenHotChain = flash_sum(participant, index_info->ii_BrokenHotChain) > 0;
+	outcome = flash_build_generation(build, &rows, FLASH_EXACT_ROWS,
+									 build->spec->meta.last_generation + 1, &meta);
+	if (outcome == FLASH_BUILT)
 	{
-		flash_workspace_open(build);
-		flash_build_graph(build);
-		flash_publish_graph(build);
-		flash_workspace_close(build);
-		flash_barrier(&build->participant);
+		if (flash_is_leader(participant))
+			flash_meta_install(build->index, &meta);
+		flash_barrier(participant);
 		flash_store_unranked(build->index, &unranked);
 	}
 	flash_spool_close(&unranked);
-	flash_build_detach(build);
-	return trained;
+	return outcome;
+}
+
+static void
+take_part_as_worker(FlashBuild *build, Relation heap, IndexInfo *index_info,
+					ParallelTableScanDesc scan)
+{
+	(void) take_part(build, heap, index_info, scan, &(IndexBuildResult){0});
+}
+
+void
+flash_build_worker_main(dsm_segment *segment, shm_toc *toc)
+{
+	flash_parallel_work(toc, take_part_as_worker);
 }
 
 static FlashSpec
@@ -63,25 +72,21 @@ spec_for(Relation index, const FlashTableSample *sample)
 	return spec;
 }
 
-static Outcome
+static FlashBuildOutcome
 try_build(Relation heap, Relation index, IndexInfo *index_info, const FlashTableSample *sample,
 		  const FlashSpec *spec, IndexBuildResult *result)
 {
-	size_t size = flash_shared_size(spec);
-	int workers = flash_plan_workers(heap, index, sample->rows, size);
+	int workers = flash_plan_workers(heap, index, sample->rows, flash_shared_size(spec, 1));
+	size_t size = flash_shared_size(spec, workers + 1);
 	FlashParallel parallel = {0};
 	FlashBuildShared *shared;
 	FlashBuild build;
-	Outcome outcome = BUILT;
+	FlashBuildOutcome outcome;
 
 	if (workers > 0)
-		parallel = flash_parallel_begin(heap, index_info->ii_Concurrent, workers, size);
+		parallel = flash_parallel_begin(heap, index, index_info->ii_Concurrent, workers, size);
 	shared = workers > 0 ? parallel.shared : palloc(size);
 	flash_shared_init(shared, spec, &sample->centre);
-	shared->heap = RelationGetRelid(heap);
-	shared->index = RelationGetRelid(index);
-	shared->concurrent = index_info->ii_Concurrent;
-
 	flash_build_attach(&build, index, shared, FLASH_ROLE_LEADER);
 	flash_report_phase(&build.participant, FLASH_PHASE_SKETCH, (uint64) sample->rows);
 	flash_start_participants(&build.participant,
@@ -89,12 +94,7 @@ try_build(Relation heap, Relation index, IndexInfo *index_info, const FlashTable
 	elog(DEBUG1, "flash_hnsw: building with %d parallel workers",
 		 flash_participant_count(&build.participant) - 1);
 	elog(DEBUG1, "flash_hnsw: using the %s kernels", build.kernels->name);
-	if (!flash_build_take_part(&build, heap, index_info, parallel.scan))
-		outcome = shared->crowded ? TOO_CROWDED : TOO_FEW_ROWS;
-
-	result->heap_tuples = shared->heap_tuples;
-	result->index_tuples = (double) (shared->rows + shared->unranked_rows);
-	index_info->ii_BrokenHotChain |= shared->broken_hot_chain;
+	outcome = take_part(&build, heap, index_info, parallel.scan, result);
 	if (workers > 0)
 		flash_parallel_end(&parallel);
 	flash_report_phase(&build.participant, FLASH_PHASE_NONE, 0);
@@ -110,9 +110,10 @@ build_trained(Relation heap, Relation index, IndexInfo *index_info, const FlashT
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "flash_hnsw attempt", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
-	Outcome outcome;
+	FlashBuildOutcome outcome;
 
-	while ((outcome = try_build(heap, index, index_info, sample, &spec, result)) == TOO_CROWDED)
+	while ((outcome = try_build(heap, index, index_info, sample, &spec, result)) ==
+		   FLASH_TOO_CROWDED)
 	{
 		Assert(!spec.offsets);
 		spec.offsets = true;
@@ -120,7 +121,7 @@ build_trained(Relation heap, Relation index, IndexInfo *index_info, const FlashT
 	}
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
-	return outcome == BUILT;
+	return outcome == FLASH_BUILT;
 }
 
 /* Dead rows decide the dimensions only where no live row has any. */

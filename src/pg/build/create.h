@@ -3,19 +3,13 @@
 #define FLASH_PG_BUILD_CREATE_H
 
 #include "access/genam.h"
-#include "access/relscan.h"
 #include "nodes/execnodes.h"
-
-#include "pg/build/build.h"
+#include "storage/dsm.h"
+#include "storage/shm_toc.h"
 
 extern IndexBuildResult *flash_build(Relation heap, Relation index, IndexInfo *index_info);
 extern void flash_build_empty(Relation index);
 
-/*
- * One participant's whole part; `scan` is NULL without workers. Returns false, having written
- * nothing, if the table turns out to have too few rows to train on, or rows that are too crowded.
- */
-extern bool flash_build_take_part(FlashBuild *build, Relation heap, IndexInfo *index_info,
-								  ParallelTableScanDesc scan);
+extern PGDLLEXPORT void flash_build_worker_main(dsm_segment *segment, shm_toc *toc);
 
 #endif

@@ -1,9 +1,9 @@
 #include "postgres.h"
 
+#include "core/build/calibration.h"
 #include "core/graph/reach.h"
 #include "pg/build/insertion.h"
 #include "pg/build/placing.h"
-#include "pg/build/workspace.h"
 
 /* A long claim keeps a participant within one neighbourhood, and so within its CPU's cache. */
 #define MAX_CLAIM 4096
@@ -30,9 +30,9 @@ count_step(FlashBuild *build, uint64 step)
 }
 
 static void
-link_waves(FlashBuild *build, FlashLinker *linker)
+link_waves(FlashBuild *build, FlashWorkspace *workspace, FlashLinker *linker)
 {
-	const FlashLayers *layers = &build->layers;
+	const FlashLayers *layers = &workspace->layers;
 
 	flash_enter_phase(&build->participant, FLASH_PHASE_LINK, flash_layer_slots(layers->rows));
 	for (int wave = layers->levels - 1; wave >= 0; wave--)
@@ -46,14 +46,15 @@ link_waves(FlashBuild *build, FlashLinker *linker)
 				flash_wave_step(layers, linker, wave, step);
 				count_step(build, step);
 			}
-		flash_workspace_barrier(build);
+		flash_workspace_barrier(workspace, &build->participant);
 	}
 }
 
 static void
-for_each_member(FlashBuild *build, FlashLinker *linker, void (*action)(FlashLinker *, FlashNodeId))
+for_each_member(FlashBuild *build, FlashWorkspace *workspace, FlashLinker *linker,
+				void (*action)(FlashLinker *, FlashNodeId))
 {
-	const FlashLayers *layers = &build->layers;
+	const FlashLayers *layers = &workspace->layers;
 	FlashSteps steps;
 
 	while (flash_claim_steps(&build->participant, layers->rows, claim_size(build, layers->rows),
@@ -61,14 +62,14 @@ for_each_member(FlashBuild *build, FlashLinker *linker, void (*action)(FlashLink
 		for (uint64 step = steps.first; step < steps.end; step++)
 		{
 			FlashNodeId id = layers->starts[0] + step;
-			bool is_member = flash_node_takes_edges(flash_read(build->store, id), 0);
+			bool is_member = flash_node_takes_edges(flash_read(workspace->store, id), 0);
 
-			flash_release(build->store);
+			flash_release(workspace->store);
 			if (is_member)
 				action(linker, id);
 			count_step(build, step);
 		}
-	flash_workspace_barrier(build);
+	flash_workspace_barrier(workspace, &build->participant);
 }
 
 static void
@@ -83,98 +84,105 @@ relink_from_entry(FlashLinker *linker, FlashNodeId id)
  * The first graph is refined in place, so this needs no more memory.
  */
 static void
-refine(FlashBuild *build, FlashLinker *linker)
+refine(FlashBuild *build, FlashWorkspace *workspace, FlashLinker *linker)
 {
-	flash_enter_phase(&build->participant, FLASH_PHASE_REFINE, (uint64) 2 * build->layers.rows);
+	flash_enter_phase(&build->participant, FLASH_PHASE_REFINE, (uint64) 2 * workspace->layers.rows);
 	if (flash_is_leader(&build->participant))
-		flash_bulk_flatten(&build->layers, build->store, &build->model, &build->computer);
-	flash_workspace_barrier(build);
-	for_each_member(build, linker, relink_from_entry);
-	for_each_member(build, linker, flash_link_back);
+		flash_bulk_flatten(&workspace->layers, workspace->store, &build->model, &build->computer);
+	flash_workspace_barrier(workspace, &build->participant);
+	for_each_member(build, workspace, linker, relink_from_entry);
+	for_each_member(build, workspace, linker, flash_link_back);
 }
 
-static void
-tune(FlashBuild *build)
+static FlashCalibration
+calibrate(FlashBuild *build, const FlashTuner *tuner, FlashStore *store)
 {
-	FlashBuildShared *shared = build->shared;
-	int all_queries = build->queries.count;
+	FlashParticipant *participant = &build->participant;
+	FlashCalibration calibration = flash_calibration_begin();
+	double target =
+		flash_calibration_target(tuner->queries.count, build->spec->options.target_recall);
 
-	flash_enter_phase(&build->participant, FLASH_PHASE_TUNE, 0);
-	while (!shared->calibration.done)
+	flash_enter_phase(participant, FLASH_PHASE_TUNE, 0);
+	while (!calibration.done)
 	{
-		FlashSearchOptions options = {.ef_search = shared->calibration.ef_search,
-									  .rows = PG_UINT64_MAX};
-		int queries = flash_calibration_queries(&shared->calibration, all_queries);
+		FlashSearchOptions options = {.ef_search = calibration.ef_search, .rows = PG_UINT64_MAX};
+		int queries = flash_calibration_queries(&calibration, tuner->queries.count);
+		int hits = 0;
 		FlashSteps steps;
 
-		while (flash_claim_steps(&build->participant, queries, QUERIES_PER_CLAIM, &steps))
+		while (flash_claim_steps(participant, queries, QUERIES_PER_CLAIM, &steps))
 			for (int query = (int) steps.first; query < (int) steps.end; query++)
 			{
-				pg_atomic_fetch_add_u32(&shared->hits,
-										flash_tuner_hits(&build->tuner, build->store, query,
-														 &shared->truths[query], options));
-				flash_report_progress(&build->participant, 1);
+				hits += flash_tuner_hits(tuner, store, query, &tuner->truths[query], options);
+				flash_report_progress(participant, 1);
 			}
-		flash_barrier(&build->participant);
-		if (flash_is_leader(&build->participant))
-			flash_calibration_report(
-				&shared->calibration,
-				(double) pg_atomic_exchange_u32(&shared->hits, 0) / (FLASH_BASE_ROWS * queries),
-				flash_calibration_target(all_queries, shared->spec.options.target_recall));
-		flash_barrier(&build->participant);
+		flash_calibration_report(
+			&calibration, flash_sum(participant, hits) / (FLASH_BASE_ROWS * queries), target);
 	}
+	return calibration;
 }
 
-static void
-link_held_out_rows(FlashBuild *build, FlashLinker *linker)
+/* Returns the mean of flash_log_spacing(). */
+static double
+link_held_out_rows(FlashBuild *build, FlashWorkspace *workspace, FlashLinker *linker,
+				   const FlashSketchArray *queries)
 {
 	uint8 *code = palloc(build->layout.own_code_bytes);
+	FlashStore *store = workspace->store;
 	double log_spacing = 0;
 	FlashEncoder encoder;
 	FlashSteps steps;
 
 	flash_encoder_init(&encoder, &build->model, build->kernels);
-	while (flash_claim_steps(&build->participant, build->queries.count, 1, &steps))
+	while (flash_claim_steps(&build->participant, queries->count, 1, &steps))
 	{
-		FlashSketchArray query = flash_sketch_slice(&build->queries, (int) steps.first, 1);
-		FlashNodeId id = build->layers.starts[build->layers.levels] + steps.first;
+		FlashSketchArray query = flash_sketch_slice(queries, (int) steps.first, 1);
+		FlashNodeId id = workspace->layers.starts[workspace->layers.levels] + steps.first;
 
 		flash_encode(&encoder, &query, code);
-		flash_node_init(&build->layout, flash_write(build->store, id),
+		flash_node_init(&store->layout, flash_write(store, id),
 						(const FlashPayload *) query.first - 1, code);
-		flash_commit(build->store);
+		flash_commit(store);
 		flash_link(linker, id);
 		log_spacing += flash_log_spacing(linker);
 	}
 	flash_encoder_free(&encoder);
-	SpinLockAcquire(&build->shared->mutex);
-	build->shared->log_spacing += log_spacing;
-	SpinLockRelease(&build->shared->mutex);
-	flash_workspace_barrier(build);
+	flash_workspace_barrier(workspace, &build->participant);
+	return flash_sum(&build->participant, log_spacing) / queries->count;
 }
 
 void
-flash_build_graph(FlashBuild *build)
+flash_build_by_insertion(FlashBuild *build, FlashEncodedRows *encoded, FlashWriter *writer)
 {
-	const FlashOptions *options = &build->shared->spec.options;
-	FlashGeneration generation = flash_build_generation(build, 0);
-	bool monotonic = options->graph != FLASH_GRAPH_HNSW;
+	const FlashOptions *options = &build->spec->options;
+	const FlashRows *rows = encoded->rows;
+	FlashGeneration *generation = &writer->graph.meta.current;
+	FlashCalibration calibration;
+	FlashWorkspace workspace;
 	FlashLinker linker;
+	float4 log_spacing;
 
-	flash_build_place(build);
-	flash_linker_init(&linker, build->store, &build->computer,
+	flash_workspace_open(&workspace, build, writer, rows->total - rows->queries.count);
+	flash_build_place(build, encoded, &workspace);
+	flash_linker_init(&linker, workspace.store, &build->computer,
 					  flash_hnsw_rule(build->layout.capacity, options->ef_construction));
-	link_waves(build, &linker);
-	if (monotonic)
+	link_waves(build, &workspace, &linker);
+	if (options->graph != FLASH_GRAPH_HNSW)
 	{
 		flash_linker_free(&linker);
-		flash_linker_init(&linker, build->store, &build->computer,
-						  flash_rule_for(options, &generation, &build->model));
-		refine(build, &linker);
+		flash_linker_init(&linker, workspace.store, &build->computer,
+						  flash_rule_for(options, generation, &build->model));
+		refine(build, &workspace, &linker);
 	}
-	tune(build);
-	link_held_out_rows(build, &linker);
+	calibration = calibrate(build, &encoded->tuner, workspace.store);
+	generation->ef_search = calibration.ef_search;
+	generation->tuned_recall = (float4) calibration.recall;
+	log_spacing = (float4) link_held_out_rows(build, &workspace, &linker, &rows->queries);
+	if (build->spec->meta.version >= 2)
+		generation->trained_log_spacing = generation->recent_log_spacing = log_spacing;
 	if (flash_is_leader(&build->participant))
 		flash_attach_unreachable(&linker);
 	flash_linker_free(&linker);
+	flash_write_store(writer, &build->participant, workspace.store, workspace.layers.starts[0]);
+	flash_workspace_close(&workspace, &build->participant);
 }

@@ -1,25 +1,46 @@
 #include "postgres.h"
 
+#include <sys/statvfs.h>
+
+#include "access/genam.h"
 #include "access/table.h"
 #include "access/tableam.h"
 #include "access/xact.h"
 #include "catalog/index.h"
 #include "miscadmin.h"
 #include "optimizer/optimizer.h"
-#include "optimizer/paths.h"
+#include "storage/dsm_impl.h"
+#include "utils/guc.h"
+#include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "pg/build/create.h"
 #include "pg/build/parallel.h"
-#include "pg/build/workspace.h"
 
 #define KEY_SHARED UINT64CONST(0xF1A5000000000001)
 #define KEY_SCAN UINT64CONST(0xF1A5000000000002)
 #define KEY_BUFFER_USAGE UINT64CONST(0xF1A5000000000003)
 #define KEY_WAL_USAGE UINT64CONST(0xF1A5000000000004)
+#define KEY_TARGET UINT64CONST(0xF1A5000000000005)
 
 /* A participant should have about this many rows to be worth starting. */
 #define ROWS_PER_PARTICIPANT 4000
+
+typedef struct Target
+{
+	Oid heap;
+	Oid index;
+	bool concurrent;
+} Target;
+
+bool
+flash_shared_memory_has_room(size_t size)
+{
+	struct statvfs status;
+
+	if (dynamic_shared_memory_type != DSM_IMPL_POSIX || statvfs("/dev/shm", &status) != 0)
+		return true;
+	return (uint64) status.f_bavail * status.f_frsize >= size + FLASH_SHARED_MEMORY_HEADROOM;
+}
 
 /*
  * The planner's count goes by the size of the main heap, which is tiny when the vectors are
@@ -28,22 +49,15 @@
 static bool
 workers_are_allowed(Relation heap, Relation index)
 {
-	int saved_scan_size = min_parallel_table_scan_size;
-	int saved_memory = maintenance_work_mem;
-	volatile int workers = 0;
+	int level = NewGUCNestLevel();
+	int workers;
 
-	PG_TRY();
-	{
-		min_parallel_table_scan_size = 0;
-		maintenance_work_mem = 1024 * 1024;
-		workers = plan_create_index_workers(RelationGetRelid(heap), RelationGetRelid(index));
-	}
-	PG_FINALLY();
-	{
-		min_parallel_table_scan_size = saved_scan_size;
-		maintenance_work_mem = saved_memory;
-	}
-	PG_END_TRY();
+	(void) set_config_option("min_parallel_table_scan_size", "0", PGC_USERSET, PGC_S_SESSION,
+							 GUC_ACTION_SAVE, true, 0, false);
+	(void) set_config_option("maintenance_work_mem", "1GB", PGC_USERSET, PGC_S_SESSION,
+							 GUC_ACTION_SAVE, true, 0, false);
+	workers = plan_create_index_workers(RelationGetRelid(heap), RelationGetRelid(index));
+	AtEOXact_GUC(true, level);
 	return workers > 0;
 }
 
@@ -80,7 +94,8 @@ add_chunk(ParallelContext *context, uint64 key, size_t size)
 }
 
 FlashParallel
-flash_parallel_begin(Relation heap, bool concurrent, int workers, size_t shared_size)
+flash_parallel_begin(Relation heap, Relation index, bool concurrent, int workers,
+					 size_t shared_size)
 {
 	FlashParallel parallel;
 	ParallelContext *context;
@@ -96,13 +111,16 @@ flash_parallel_begin(Relation heap, bool concurrent, int workers, size_t shared_
 	shm_toc_estimate_chunk(&context->estimator, scan_size);
 	shm_toc_estimate_chunk(&context->estimator, sizeof(BufferUsage) * workers);
 	shm_toc_estimate_chunk(&context->estimator, sizeof(WalUsage) * workers);
-	shm_toc_estimate_keys(&context->estimator, 4);
+	shm_toc_estimate_chunk(&context->estimator, sizeof(Target));
+	shm_toc_estimate_keys(&context->estimator, 5);
 	InitializeParallelDSM(context);
 
 	parallel.shared = add_chunk(context, KEY_SHARED, shared_size);
 	parallel.scan = add_chunk(context, KEY_SCAN, scan_size);
 	parallel.buffer_usage = add_chunk(context, KEY_BUFFER_USAGE, sizeof(BufferUsage) * workers);
 	parallel.wal_usage = add_chunk(context, KEY_WAL_USAGE, sizeof(WalUsage) * workers);
+	*(Target *) add_chunk(context, KEY_TARGET, sizeof(Target)) =
+		(Target){RelationGetRelid(heap), RelationGetRelid(index), concurrent};
 	table_parallelscan_initialize(heap, parallel.scan, parallel.snapshot);
 	return parallel;
 }
@@ -130,22 +148,22 @@ flash_parallel_end(FlashParallel *parallel)
 
 /* Workers take the locks that the leader holds. */
 void
-flash_build_worker_main(dsm_segment *segment, shm_toc *toc)
+flash_parallel_work(shm_toc *toc, FlashBuildPart part)
 {
-	FlashBuildShared *shared = shm_toc_lookup(toc, KEY_SHARED, false);
+	const Target *target = shm_toc_lookup(toc, KEY_TARGET, false);
 	BufferUsage *buffer_usage = shm_toc_lookup(toc, KEY_BUFFER_USAGE, false);
 	WalUsage *wal_usage = shm_toc_lookup(toc, KEY_WAL_USAGE, false);
-	LOCKMODE heap_lock = shared->concurrent ? ShareUpdateExclusiveLock : ShareLock;
-	LOCKMODE index_lock = shared->concurrent ? RowExclusiveLock : AccessExclusiveLock;
-	Relation heap = table_open(shared->heap, heap_lock);
-	Relation index = index_open(shared->index, index_lock);
+	LOCKMODE heap_lock = target->concurrent ? ShareUpdateExclusiveLock : ShareLock;
+	LOCKMODE index_lock = target->concurrent ? RowExclusiveLock : AccessExclusiveLock;
+	Relation heap = table_open(target->heap, heap_lock);
+	Relation index = index_open(target->index, index_lock);
 	IndexInfo *index_info = BuildIndexInfo(index);
 	FlashBuild build;
 
-	index_info->ii_Concurrent = shared->concurrent;
+	index_info->ii_Concurrent = target->concurrent;
 	InstrStartParallelQuery();
-	flash_build_attach(&build, index, shared, FLASH_ROLE_WORKER);
-	flash_build_take_part(&build, heap, index_info, shm_toc_lookup(toc, KEY_SCAN, false));
+	flash_build_attach(&build, index, shm_toc_lookup(toc, KEY_SHARED, false), FLASH_ROLE_WORKER);
+	part(&build, heap, index_info, shm_toc_lookup(toc, KEY_SCAN, false));
 	InstrEndParallelQuery(&buffer_usage[ParallelWorkerNumber], &wal_usage[ParallelWorkerNumber]);
 
 	index_close(index, index_lock);

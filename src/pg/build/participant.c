@@ -59,6 +59,46 @@ flash_barrier(FlashParticipant *participant)
 	BarrierArriveAndWait(&participant->shared->barrier, WAIT_EVENT);
 }
 
+void *
+flash_gather(FlashParticipant *participant, const void *own, size_t size)
+{
+	int count = flash_participant_count(participant);
+	char *all = palloc(size * count);
+
+	for (size_t done = 0; done < size; done += FLASH_MAILBOX_SIZE)
+	{
+		size_t part = Min(size - done, FLASH_MAILBOX_SIZE);
+
+		memcpy(participant->shared->mailboxes[flash_rank(participant)], (char *) own + done, part);
+		BarrierArriveAndWait(&participant->shared->barrier, WAIT_EVENT);
+		for (int rank = 0; rank < count; rank++)
+			memcpy(all + size * rank + done, participant->shared->mailboxes[rank], part);
+		flash_barrier(participant);
+	}
+	return all;
+}
+
+void
+flash_broadcast(FlashParticipant *participant, void *value, size_t size)
+{
+	void *all = flash_gather(participant, value, size);
+
+	memcpy(value, all, size);
+	pfree(all);
+}
+
+double
+flash_sum(FlashParticipant *participant, double own)
+{
+	double *all = flash_gather(participant, &own, sizeof(own));
+	double sum = 0;
+
+	for (int rank = flash_participant_count(participant) - 1; rank >= 0; rank--)
+		sum += all[rank];
+	pfree(all);
+	return sum;
+}
+
 bool
 flash_claim_steps(FlashParticipant *participant, uint64 total, uint64 count, FlashSteps *steps)
 {

@@ -5,6 +5,7 @@
 #ifndef FLASH_PG_BUILD_PARTICIPANT_H
 #define FLASH_PG_BUILD_PARTICIPANT_H
 
+#include "access/parallel.h"
 #include "port/atomics.h"
 #include "portability/instr_time.h"
 #include "storage/barrier.h"
@@ -31,6 +32,9 @@ typedef enum FlashRole
 	FLASH_ROLE_UNSEEN, /* a leader inside another command, whose progress is not ours to report */
 } FlashRole;
 
+/* Bytes that a participant can pass to the others at a time. */
+#define FLASH_MAILBOX_SIZE ((size_t) 32 * 1024)
+
 typedef struct FlashCoordination
 {
 	pg_atomic_uint32 size; /* zero until the leader knows how many workers it got */
@@ -38,6 +42,7 @@ typedef struct FlashCoordination
 	Barrier barrier;
 	pg_atomic_uint64 claimed; /* steps handed out since the last barrier */
 	pg_atomic_uint64 done;    /* in this phase, for the progress view */
+	char mailboxes[FLEXIBLE_ARRAY_MEMBER][FLASH_MAILBOX_SIZE]; /* one for each participant */
 } FlashCoordination;
 
 typedef struct FlashParticipant
@@ -61,6 +66,13 @@ flash_is_leader(const FlashParticipant *participant)
 	return participant->role != FLASH_ROLE_WORKER;
 }
 
+/* The leader's is zero. */
+static inline int
+flash_rank(const FlashParticipant *participant)
+{
+	return flash_is_leader(participant) ? 0 : ParallelWorkerNumber + 1;
+}
+
 extern char *flash_phase_name(int64 phase);
 
 extern void flash_coordination_init(FlashCoordination *shared);
@@ -71,6 +83,14 @@ extern int flash_participant_count(FlashParticipant *participant);
 
 /* Wait for the others. Claims then start again from step zero. */
 extern void flash_barrier(FlashParticipant *participant);
+
+/*
+ * These are barriers too, and are how participants share what they have found. The first returns
+ * everyone's `size` bytes, by rank, in new memory. The second copies the leader's to the others.
+ */
+extern void *flash_gather(FlashParticipant *participant, const void *own, size_t size);
+extern void flash_broadcast(FlashParticipant *participant, void *value, size_t size);
+extern double flash_sum(FlashParticipant *participant, double own);
 
 /* Take the next `count` of `total` steps. Returns false if none are left. */
 extern bool flash_claim_steps(FlashParticipant *participant, uint64 total, uint64 count,

@@ -1,6 +1,8 @@
 #include "postgres.h"
 
 #include "core/base/arithmetic.h"
+#include "core/base/host.h"
+#include "core/build/tuning.h"
 #include "pg/build/rows.h"
 
 /* Of this many picked rows, the last is held out as a query and the others are trained on. */
@@ -23,80 +25,85 @@ picked_row(uint64 rows, int pick)
 }
 
 static uint64
-held_out_row(const FlashBuild *build, int query)
+held_out_row(const FlashRows *rows, int query)
 {
-	if (query >= build->queries.count)
+	if (query >= rows->queries.count)
 		return PG_UINT64_MAX;
-	return picked_row(build->shared->rows, (query + 1) * PICKS_PER_QUERY - 1);
+	return picked_row(rows->total, (query + 1) * PICKS_PER_QUERY - 1);
 }
 
-FlashSketchArray
-flash_sketches_in(const FlashBuild *build, const uint8 *payloads, int count)
+FlashRows
+flash_pick_rows(FlashBuild *build, FlashSpool *spool)
 {
-	return (FlashSketchArray){build->layout.sketch, payloads + sizeof(FlashPayload),
-							  build->rows.record_size, count};
-}
+	uint64 *counts = flash_gather(&build->participant, &spool->count, sizeof(uint64));
+	FlashSketchArray picked = {build->layout.sketch, build->picked_rows + sizeof(FlashPayload),
+							   spool->record_size, 0};
+	FlashRows rows = {.spool = spool};
+	int sampled;
 
-void
-flash_pick_rows(FlashBuild *build)
-{
-	uint64 rows = build->shared->rows;
-	size_t size = build->rows.record_size;
-	int queries = pick_count(rows) / PICKS_PER_QUERY;
-	int sampled = pick_count(rows) - queries;
-
-	build->sample = flash_sketches_in(build, build->payloads, sampled);
-	build->queries = flash_sketches_in(build, build->payloads + size * sampled, queries);
-	for (int pick = 0; pick < pick_count(rows); pick++)
+	for (int rank = 0; rank < flash_participant_count(&build->participant); rank++)
 	{
-		uint64 row = picked_row(rows, pick);
+		rows.first += rank < flash_rank(&build->participant) ? counts[rank] : 0;
+		rows.total += counts[rank];
+	}
+	picked.count = pick_count(rows.total);
+	sampled = picked.count - picked.count / PICKS_PER_QUERY;
+	rows.sample = flash_sketch_slice(&picked, 0, sampled);
+	rows.queries = flash_sketch_slice(&picked, sampled, picked.count);
+	for (int pick = 0; pick < picked.count; pick++)
+	{
+		uint64 row = picked_row(rows.total, pick);
 		int query = pick / PICKS_PER_QUERY;
 		int place = (pick + 1) % PICKS_PER_QUERY == 0 ? sampled + query : pick - query;
 
-		if (row < build->first_row || row >= build->first_row + build->rows.count)
+		if (row < rows.first || row >= rows.first + spool->count)
 			continue;
 		flash_poll();
-		flash_spool_seek(&build->rows, row - build->first_row);
-		flash_spool_read(&build->rows, build->payloads + size * place, 1);
+		flash_spool_seek(spool, row - rows.first);
+		flash_spool_read(spool, build->picked_rows + spool->record_size * place, 1);
 	}
+	flash_barrier(&build->participant);
+	return rows;
 }
 
 FlashRowReader
-flash_begin_reading(FlashBuild *build)
+flash_begin_reading(const FlashRows *rows)
 {
 	FlashRowReader reader = {
-		.build = build,
-		.next_row = build->first_row,
-		.payloads = palloc(build->rows.record_size * FLASH_GROUP_LANES),
+		.rows = rows,
+		.next_row = rows->first,
+		.payloads = palloc(rows->spool->record_size * FLASH_GROUP_LANES),
+		.sketches = rows->sample,
 	};
 
-	while (held_out_row(build, reader.next_query) < build->first_row)
+	reader.sketches.first = reader.payloads + sizeof(FlashPayload);
+	while (held_out_row(rows, reader.next_query) < rows->first)
 		reader.next_query++;
-	flash_spool_seek(&build->rows, 0);
+	flash_spool_seek(rows->spool, 0);
 	return reader;
 }
 
 bool
-flash_read_group(FlashRowReader *reader)
+flash_read_group(FlashBuild *build, FlashRowReader *reader)
 {
-	FlashBuild *build = reader->build;
-	uint64 end = build->first_row + build->rows.count;
+	const FlashRows *rows = reader->rows;
+	uint64 end = rows->first + rows->spool->count;
 
 	flash_poll();
-	for (reader->count = 0; reader->count == 0 && reader->next_row < end;)
+	for (reader->sketches.count = 0; reader->sketches.count == 0 && reader->next_row < end;)
 	{
-		uint64 stop = Min(held_out_row(build, reader->next_query), end);
+		uint64 stop = Min(held_out_row(rows, reader->next_query), end);
 		int count = (int) Min(stop - reader->next_row, FLASH_GROUP_LANES);
 
-		reader->count = count;
+		reader->sketches.count = count;
 		if (count == 0)
 		{
 			count = 1;
 			reader->next_query++;
 		}
-		flash_spool_read(&build->rows, reader->payloads, count);
+		flash_spool_read(rows->spool, reader->payloads, count);
 		reader->next_row += count;
 		flash_report_progress(&build->participant, count);
 	}
-	return reader->count > 0;
+	return reader->sketches.count > 0;
 }

@@ -4,6 +4,7 @@
 #include "utils/memutils.h"
 
 #include "core/base/arithmetic.h"
+#include "core/search/search.h"
 #include "pg/build/table.h"
 #include "pg/catalog/column.h"
 #include "pg/catalog/key.h"
@@ -38,6 +39,7 @@ typedef struct Sampling
 typedef struct Sketching
 {
 	FlashBuild *build;
+	FlashSpool *rows;
 	FlashSpool *unranked;
 	FlashColumn column;
 	MemoryContext row_context;
@@ -187,8 +189,8 @@ sketch_row(Relation index, ItemPointer tid, Datum *values, bool *is_null, bool a
 		flash_form_keys(index, values, is_null,
 						flash_payload_keys(&build->layout, sketching->payload));
 		sketching->payload->row = flash_row_from_tid(tid);
-		flash_spool_write(&build->rows, sketching->payload);
-		if (build->rows.count % PROGRESS_ROWS == 0)
+		flash_spool_write(sketching->rows, sketching->payload);
+		if (sketching->rows->count % PROGRESS_ROWS == 0)
 			flash_report_progress(&build->participant, PROGRESS_ROWS);
 	}
 	else
@@ -197,17 +199,17 @@ sketch_row(Relation index, ItemPointer tid, Datum *values, bool *is_null, bool a
 	MemoryContextReset(sketching->row_context);
 }
 
-void
+double
 flash_sketch_table(FlashBuild *build, Relation heap, IndexInfo *index_info, TableScanDesc scan,
-				   FlashSpool *unranked)
+				   FlashSpool *rows, FlashSpool *unranked)
 {
-	FlashBuildShared *shared = build->shared;
 	Sketching sketching = {
 		.build = build,
+		.rows = rows,
 		.unranked = unranked,
 		.column = flash_column(build->index),
 		.row_context = create_row_context(),
-		.payload = palloc0(build->rows.record_size),
+		.payload = palloc0(rows->record_size),
 	};
 	double heap_tuples;
 
@@ -217,12 +219,7 @@ flash_sketch_table(FlashBuild *build, Relation heap, IndexInfo *index_info, Tabl
 		table_index_build_scan(heap, build->index, index_info, scan != NULL,
 							   flash_is_leader(&build->participant), sketch_row, &sketching, scan);
 	MemoryContextDelete(sketching.row_context);
-
-	SpinLockAcquire(&shared->mutex);
-	shared->heap_tuples += heap_tuples;
-	shared->unranked_rows += unranked->count;
-	shared->broken_hot_chain |= index_info->ii_BrokenHotChain;
-	SpinLockRelease(&shared->mutex);
+	return heap_tuples;
 }
 
 void

@@ -6,6 +6,7 @@
 #include "nodes/execnodes.h"
 
 #include "pg/build/build.h"
+#include "pg/build/spool.h"
 
 typedef struct FlashTableSample
 {
@@ -18,11 +19,11 @@ typedef struct FlashTableSample
 extern FlashTableSample flash_sample_table(Relation heap, Relation index, IndexInfo *index_info);
 
 /*
- * Sketch this participant's share of the rows into build->rows, and put the unranked ones into
- * `unranked`. `scan` is NULL for a lone participant.
+ * Sketch this participant's share of the rows into `rows`, and put the unranked ones into
+ * `unranked`. `scan` is NULL for a lone participant. Returns the number of heap tuples.
  */
-extern void flash_sketch_table(FlashBuild *build, Relation heap, IndexInfo *index_info,
-							   TableScanDesc scan, FlashSpool *unranked);
+extern double flash_sketch_table(FlashBuild *build, Relation heap, IndexInfo *index_info,
+								 TableScanDesc scan, FlashSpool *rows, FlashSpool *unranked);
 
 /* Move spooled FlashUnrankedRows into the index. */
 extern void flash_store_unranked(Relation index, FlashSpool *unranked);

@@ -2,11 +2,11 @@
 #ifndef FLASH_PG_BUILD_TRAINING_H
 #define FLASH_PG_BUILD_TRAINING_H
 
-#include "pg/build/build.h"
+#include "pg/build/rows.h"
 
 extern void flash_report_no_algebra(int level, Relation index, const char *reason);
 
-/* Everyone calls this. Returns false if the spools hold fewer than `min_rows`. */
-extern bool flash_build_train(FlashBuild *build, uint64 min_rows);
+/* Give the build its model and regions. Everyone calls this. */
+extern void flash_build_train(FlashBuild *build, const FlashRows *rows);
 
 #endif

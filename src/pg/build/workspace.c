@@ -1,66 +1,19 @@
 #include "postgres.h"
 
-#include <sys/statvfs.h>
-
-#include "access/parallel.h"
 #include "miscadmin.h"
-#include "storage/dsm_impl.h"
 
 #include "core/base/arithmetic.h"
-#include "core/base/host.h"
-#include "pg/build/writer.h"
+#include "pg/build/parallel.h"
 #include "pg/build/workspace.h"
 
 #define MEGABYTE ((size_t) 1024 * 1024)
 
-/* Left free in /dev/shm for parallel queries and statistics. */
-#define SHARED_MEMORY_HEADROOM (16 * MEGABYTE)
-
-bool
-flash_shared_memory_has_room(size_t size)
-{
-	struct statvfs status;
-
-	if (dynamic_shared_memory_type != DSM_IMPL_POSIX || statvfs("/dev/shm", &status) != 0)
-		return true;
-	return (uint64) status.f_bavail * status.f_frsize >= size + SHARED_MEMORY_HEADROOM;
-}
-
-static void
-open_store(FlashBuild *build, FlashStore *store, FlashNodeId first)
-{
-	build->store = store;
-	build->layers = flash_layers(first, build->shared->rows - build->queries.count);
-}
-
-/* Slots past layer 0 must read as free until they are used. */
-static void
-clear_spare_slots(FlashBuild *build)
-{
-	for (FlashNodeId id = build->layers.rows; id < build->slots; id++)
-	{
-		CHECK_FOR_INTERRUPTS();
-		memset(flash_write(build->store, id), 0, build->layout.size);
-		flash_commit(build->store);
-	}
-}
-
-void
-flash_workspace_open_private(FlashBuild *build)
-{
-	build->private_memory = flash_alloc(flash_arena_size(&build->layout, build->slots));
-	flash_arena_create(build->private_memory, build->slots);
-	flash_arena_attach(&build->arena, build->private_memory, &build->layout);
-	open_store(build, &build->arena.store, 0);
-	clear_spare_slots(build);
-}
-
 /* Say what would be faster, if it is not to be an arena. */
 static bool
-arena_fits(FlashBuild *build, int participants)
+arena_fits(FlashBuild *build, FlashNodeId slots, int participants)
 {
-	size_t arena = flash_arena_size(&build->layout, build->slots);
-	size_t needed = arena + flash_shared_size(&build->shared->spec) +
+	size_t arena = flash_arena_size(&build->layout, slots);
+	size_t needed = arena + flash_shared_size(build->spec, participants) +
 					(size_t) participants * FLASH_PARTICIPANT_MEMORY;
 	const char *name = RelationGetRelationName(build->index);
 
@@ -78,118 +31,129 @@ arena_fits(FlashBuild *build, int participants)
 			errmsg("building index \"%s\" in shared buffers, as its graph does not fit in /dev/shm",
 				   name),
 			errhint("The build would be fastest with %zuMB free there; in Docker, set --shm-size.",
-					FLASH_DIVIDE_UP(arena + SHARED_MEMORY_HEADROOM, MEGABYTE)));
+					FLASH_DIVIDE_UP(arena + FLASH_SHARED_MEMORY_HEADROOM, MEGABYTE)));
 	else
 		return true;
 	return false;
 }
 
+/* Nobody else uses the index yet, so its metapage can hold the entries for all participants. */
 static void
-open_pages(FlashBuild *build)
+open_pages(FlashWorkspace *workspace, FlashBuild *build, const FlashWriter *writer)
 {
-	FlashMeta meta = flash_meta_read(build->index);
+	const FlashMeta *meta = &writer->graph.meta;
+	FlashSteps steps;
 
-	flash_fill_node_pages(build, false);
-	flash_barrier(&build->participant);
-	flash_graph_init(&build->pages, build->index, &meta, &build->model);
-	build->pages.unlogged = true;
-	build->layout = build->pages.store.layout;
-	open_store(build, &build->pages.store,
-			   build->shared->first_block * build->pages.slots_per_page);
-}
+	if (flash_is_leader(&build->participant))
+		flash_meta_install(build->index, meta);
+	while (flash_claim_steps(&build->participant, writer->pages, 1, &steps))
+	{
+		Buffer buffer = ReadBufferExtended(build->index, MAIN_FORKNUM, writer->first + steps.first,
+										   RBM_ZERO_AND_LOCK, NULL);
 
-/* The part of a shared arena that this participant makes and frees, if there are so many. */
-static int
-own_part(FlashBuild *build)
-{
-	return flash_is_leader(&build->participant) ? 0 : ParallelWorkerNumber + 1;
+		flash_page_init(BufferGetPage(buffer), FLASH_PAGE_NODES, meta->current.number);
+		MarkBufferDirty(buffer);
+		UnlockReleaseBuffer(buffer);
+	}
+	flash_graph_init(&workspace->pages, build->index, meta, &build->model);
+	workspace->pages.unlogged = true;
+	workspace->store = &workspace->pages.store;
 }
 
 /* dsm_create() allocates every page there and then, so the participants share that work. */
 static void
-open_segments(FlashBuild *build, int participants)
+open_segments(FlashWorkspace *workspace, FlashBuild *build, FlashNodeId slots, int participants)
 {
 	void *memory[FLASH_ARENA_STRIPES];
-	int own = own_part(build);
+	int own = flash_rank(&build->participant);
+	dsm_handle handle = DSM_HANDLE_INVALID;
+	dsm_handle *handles;
 
-	build->parts = Min(participants, FLASH_ARENA_STRIPES);
-	if (own < build->parts)
+	workspace->parts = Min(participants, FLASH_ARENA_STRIPES);
+	if (own < workspace->parts)
 	{
-		build->segments[own] =
-			dsm_create(flash_arena_part_size(&build->layout, build->slots, own, build->parts), 0);
-		build->shared->segments[own] = dsm_segment_handle(build->segments[own]);
+		workspace->segments[own] =
+			dsm_create(flash_arena_part_size(&build->layout, slots, own, workspace->parts), 0);
+		handle = dsm_segment_handle(workspace->segments[own]);
 	}
 	if (own == 0)
-		flash_arena_create(dsm_segment_address(build->segments[own]), build->slots);
-	flash_barrier(&build->participant);
-	for (int part = 0; part < build->parts; part++)
+		flash_arena_create(dsm_segment_address(workspace->segments[own]), slots);
+	handles = flash_gather(&build->participant, &handle, sizeof(handle));
+	for (int part = 0; part < workspace->parts; part++)
 	{
-		if (part != own)
-			build->segments[part] = dsm_attach(build->shared->segments[part]);
-		if (build->segments[part] == NULL)
+		if (part != own && (workspace->segments[part] = dsm_attach(handles[part])) == NULL)
 		{
 			/* Its maker has failed, and that error is the better one to report. */
 			CHECK_FOR_INTERRUPTS();
 			ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 					errmsg("could not map dynamic shared memory segment"));
 		}
-		memory[part] = dsm_segment_address(build->segments[part]);
+		memory[part] = dsm_segment_address(workspace->segments[part]);
 	}
-	flash_arena_attach_parts(&build->arena, memory, build->parts, &build->layout);
-	open_store(build, &build->arena.store, 0);
-	if (flash_is_leader(&build->participant))
-		clear_spare_slots(build);
+	flash_arena_attach_parts(&workspace->arena, memory, workspace->parts, &build->layout);
+}
+
+/* Slots past layer 0 must read as free until they are used. */
+static void
+clear_spare_slots(FlashStore *store, FlashNodeId first, FlashNodeId end)
+{
+	for (FlashNodeId id = first; id < end; id++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		memset(flash_write(store, id), 0, store->layout.size);
+		flash_commit(store);
+	}
 }
 
 void
-flash_workspace_open(FlashBuild *build)
+flash_workspace_open(FlashWorkspace *workspace, FlashBuild *build, const FlashWriter *writer,
+					 uint32 rows)
 {
 	int participants = flash_participant_count(&build->participant);
+	bool in_pages = build->participant.role == FLASH_ROLE_LEADER &&
+					!arena_fits(build, writer->slots, participants);
 
-	if (flash_is_leader(&build->participant))
-	{
-		flash_start_generation(build);
-		build->shared->in_pages = !arena_fits(build, participants);
-	}
-	flash_barrier(&build->participant);
-	if (build->shared->in_pages)
-		open_pages(build);
+	flash_broadcast(&build->participant, &in_pages, sizeof(in_pages));
+	*workspace = (FlashWorkspace){
+		.store = &workspace->arena.store,
+		.layers = flash_layers(in_pages ? flash_placed_id(writer, 0) : 0, rows),
+	};
+	if (in_pages)
+		open_pages(workspace, build, writer);
 	else if (participants > 1)
-		open_segments(build, participants);
+		open_segments(workspace, build, writer->slots, participants);
 	else
-		flash_workspace_open_private(build);
+	{
+		workspace->private_memory = flash_alloc(flash_arena_size(&build->layout, writer->slots));
+		flash_arena_create(workspace->private_memory, writer->slots);
+		flash_arena_attach(&workspace->arena, workspace->private_memory, &build->layout);
+	}
+	if (!in_pages && flash_is_leader(&build->participant))
+		clear_spare_slots(workspace->store, rows, writer->slots);
 }
 
 void
-flash_workspace_barrier(FlashBuild *build)
+flash_workspace_barrier(FlashWorkspace *workspace, FlashParticipant *participant)
 {
-	flash_barrier(&build->participant);
-	if (build->shared->in_pages)
-		build->pages.meta = flash_meta_read(build->index);
+	flash_barrier(participant);
+	if (workspace->pages.unlogged)
+		workspace->pages.meta = flash_meta_read(workspace->pages.index);
 }
 
 /* Whoever is the last to unmap a segment does the work of freeing its pages. */
-static void
-close_segments(FlashBuild *build)
-{
-	int own = own_part(build);
-
-	for (int part = 0; part < build->parts; part++)
-		if (part != own)
-			dsm_detach(build->segments[part]);
-	flash_barrier(&build->participant);
-	if (own < build->parts)
-		dsm_detach(build->segments[own]);
-}
-
 void
-flash_workspace_close(FlashBuild *build)
+flash_workspace_close(FlashWorkspace *workspace, FlashParticipant *participant)
 {
-	if (build->shared->in_pages)
-		flash_graph_unpin(&build->pages);
-	else if (build->parts > 0)
-		close_segments(build);
-	else
-		flash_free(build->private_memory);
-	build->store = NULL;
+	int own = flash_rank(participant);
+
+	if (workspace->pages.unlogged)
+		flash_graph_unpin(&workspace->pages);
+	if (workspace->private_memory != NULL)
+		flash_free(workspace->private_memory);
+	for (int part = 0; part < workspace->parts; part++)
+		if (part != own)
+			dsm_detach(workspace->segments[part]);
+	flash_barrier(participant);
+	if (own < workspace->parts)
+		dsm_detach(workspace->segments[own]);
 }

@@ -1,25 +1,33 @@
 /*
- * Where a build keeps its graph: in an arena if that fits in memory, to be copied to pages at the
- * end; or else in the index's own pages, through shared buffers and with no WAL until the end.
+ * Where a build keeps its graph: in an arena if that fits in memory; or else in the index's own
+ * pages, through shared buffers and with no WAL until the end.
  */
 #ifndef FLASH_PG_BUILD_WORKSPACE_H
 #define FLASH_PG_BUILD_WORKSPACE_H
 
-#include "pg/build/build.h"
+#include "storage/dsm.h"
 
-/* Can a dynamic shared memory segment of this size be had? Running out would be an error. */
-extern bool flash_shared_memory_has_room(size_t size);
+#include "core/build/arena.h"
+#include "core/build/bulk.h"
+#include "pg/build/writer.h"
 
-/* For CREATE INDEX: choose a workspace and open it. Every participant calls this. */
-extern void flash_workspace_open(FlashBuild *build);
+typedef struct FlashWorkspace
+{
+	FlashStore *store;
+	FlashLayers layers; /* the slots of the held-out rows follow */
+	FlashArena arena;
+	void *private_memory;
+	dsm_segment *segments[FLASH_ARENA_STRIPES];
+	int parts; /* the segments in use */
+	FlashGraph pages;
+} FlashWorkspace;
+
+/* Make room for the writer's slots, the first `rows` of them on layer 0. Everyone calls these. */
+extern void flash_workspace_open(FlashWorkspace *workspace, FlashBuild *build,
+								 const FlashWriter *writer, uint32 rows);
+extern void flash_workspace_close(FlashWorkspace *workspace, FlashParticipant *participant);
 
 /* Wait for the others, and learn of the entries that they have set. */
-extern void flash_workspace_barrier(FlashBuild *build);
-
-/* For a lone participant that does its own writing. */
-extern void flash_workspace_open_private(FlashBuild *build);
-
-/* Every participant calls this. */
-extern void flash_workspace_close(FlashBuild *build);
+extern void flash_workspace_barrier(FlashWorkspace *workspace, FlashParticipant *participant);
 
 #endif

@@ -2,120 +2,86 @@
 
 #include "access/xlog.h"
 #include "access/xloginsert.h"
+#include "miscadmin.h"
 
 #include "core/base/arithmetic.h"
-#include "core/base/host.h"
 #include "pg/build/writer.h"
-#include "pg/storage/directory_write.h"
 #include "pg/storage/model_pages.h"
 #include "pg/storage/reserve.h"
 
 /* As many as one WAL record holds. */
-#define PAGES_PER_CLAIM XLR_MAX_BLOCK_ID
+#define BATCH_PAGES XLR_MAX_BLOCK_ID
 
-/* Slots. With fewer, more leaves are logged in two parts; with more, work is shared less evenly. */
-#define DIRECTORY_CLAIM 32768
+/* With fewer, more leaves of the directory are logged in parts; with more, work is less even. */
+#define PAGES_PER_CLAIM (8 * BATCH_PAGES)
 
-/* The generation that CREATE INDEX makes; the first is the untrained one. */
-#define BUILT_GENERATION 2
-
-BlockNumber
-flash_node_pages(const FlashBuild *build)
+/* Ids are block numbers, so every page is taken before any is written. */
+static void
+take_free_pages(FlashWriter *writer, Relation index, const FlashMeta *meta, uint32 current)
 {
-	return FLASH_DIVIDE_UP((uint64) build->slots, flash_slots_per_page(&build->page_layout));
-}
-
-static FlashNodeId
-placed_id(const FlashPlacement *placement, uint32 slots_per_page, FlashNodeId id)
-{
-	if (id == FLASH_NO_NODE)
-		return id;
-	if (placement->blocks == NULL)
-		return id + placement->first * slots_per_page;
-	return placement->blocks[id / slots_per_page] * slots_per_page + id % slots_per_page;
-}
-
-void
-flash_copy_node_page(FlashBuild *build, const FlashPlacement *placement, BlockNumber number,
-					 Page page)
-{
-	const FlashLayout *layout = &build->page_layout;
-	uint32 slots_per_page = flash_slots_per_page(layout);
-	FlashNodeId first = number * slots_per_page;
-
-	for (uint32 slot = 0; slot < Min(slots_per_page, build->slots - first); slot++)
+	writer->blocks = palloc(sizeof(BlockNumber) * writer->pages);
+	for (BlockNumber page = 0; page < writer->pages; page++)
 	{
-		FlashNode *node = flash_page_slot(page, layout, slot);
-		FlashNodeId *ids = flash_node_ids(layout, node);
+		Buffer buffer = flash_take_free_page(index, current);
 
-		flash_node_copy(layout, node, &build->layout, flash_read(build->store, first + slot));
-		flash_release(build->store);
-		node->link = placed_id(placement, slots_per_page, node->link);
-		for (int lane = 0; lane < node->count; lane++)
-			ids[lane] = placed_id(placement, slots_per_page, ids[lane]);
+		writer->blocks[page] = BufferGetBlockNumber(buffer);
+		(void) flash_first_node(index, writer->blocks[page], writer->graph.slots_per_page);
+		flash_edit_finish(flash_edit_new(index, buffer, FLASH_PAGE_NODES, meta->current.number),
+						  buffer);
 	}
 }
 
-void
-flash_copy_entries(FlashBuild *build, const FlashPlacement *placement, FlashGeneration *generation)
-{
-	for (int level = 0; level < FLASH_MAX_LEVELS; level++)
-		generation->entries[level] = placed_id(placement, flash_slots_per_page(&build->page_layout),
-											   build->store->methods->entry(build->store, level));
-}
-
-/* Enter some of the workspace's slots in the directory of `graph`. */
 static void
-write_directory(FlashBuild *build, const FlashPlacement *placement, FlashGraph *graph,
-				FlashSteps slots)
+reserve_pages(FlashWriter *writer, FlashBuild *build)
 {
-	FlashDirectoryWriter writer = flash_directory_begin(graph);
-	FlashNode *node = palloc(build->page_layout.size);
+	Relation index = build->index;
+	FlashMeta *meta = &writer->graph.meta;
+	uint32 current = writer->graph.predecessor;
 
-	for (FlashNodeId slot = slots.first; slot < slots.end; slot++)
-	{
-		const FlashNode *held;
-
-		flash_poll();
-		held = flash_read(build->store, build->layers.starts[0] + slot);
-		memcpy(node, held, build->layout.ids_offset);
-		memcpy(flash_node_keys(&build->page_layout, node), flash_node_keys(&build->layout, held),
-			   flash_key_bytes(&build->layout));
-		flash_release(build->store);
-		flash_directory_put(&writer, placed_id(placement, graph->slots_per_page, slot), node);
-	}
-	flash_directory_end(&writer);
-	pfree(node);
+	flash_model_write(index, &build->model, &meta->current, current);
+	if (build->participant.role == FLASH_ROLE_UNSEEN)
+		take_free_pages(writer, index, meta, current);
+	flash_directory_create(index, meta, current);
+	if (writer->blocks != NULL)
+		return;
+	writer->first = RelationGetNumberOfBlocks(index);
+	(void) flash_first_node(index, (uint64) writer->first + writer->pages,
+							writer->graph.slots_per_page);
+	flash_reserve_blocks(index, writer->pages);
 }
 
 void
-flash_copy_directory(FlashBuild *build, const FlashPlacement *placement,
-					 FlashGeneration *generation, uint32 current)
+flash_writer_open(FlashWriter *writer, FlashBuild *build, const FlashMeta *meta, uint64 slots)
 {
-	FlashMeta meta = build->shared->spec.meta;
-	FlashGraph graph;
-
-	meta.current = *generation;
-	flash_directory_create(build->index, &meta, current);
-	flash_graph_init(&graph, build->index, &meta, NULL);
-	graph.predecessor = current;
-	write_directory(build, placement, &graph, (FlashSteps){0, build->slots});
-	*generation = meta.current;
+	*writer = (FlashWriter){
+		.slots = flash_first_node(build->index, slots, 1),
+		.batch = palloc((size_t) BATCH_PAGES * BLCKSZ),
+	};
+	flash_graph_init(&writer->graph, build->index, meta, &build->model);
+	writer->graph.predecessor = build->spec->meta.current.number;
+	writer->pages = FLASH_DIVIDE_UP(slots, writer->graph.slots_per_page);
+	if (flash_is_leader(&build->participant))
+		reserve_pages(writer, build);
+	flash_broadcast(&build->participant, &writer->first, sizeof(writer->first));
+	flash_broadcast(&build->participant, &writer->graph.meta, sizeof(FlashMeta));
 }
 
-static void
-append_directory(FlashBuild *build)
+static BlockNumber
+placed_block(const FlashWriter *writer, BlockNumber number)
 {
-	FlashPlacement placement = {.first = build->shared->first_block};
-	FlashGraph graph;
-	FlashMeta meta;
-	FlashSteps steps;
+	return writer->blocks != NULL ? writer->blocks[number] : writer->first + number;
+}
 
-	flash_barrier(&build->participant);
-	meta = flash_meta_read(build->index);
-	flash_graph_init(&graph, build->index, &meta, NULL);
-	while (flash_claim_steps(&build->participant, build->slots, DIRECTORY_CLAIM, &steps))
-		write_directory(build, &placement, &graph, steps);
+FlashNodeId
+flash_placed_id(const FlashWriter *writer, FlashNodeId slot)
+{
+	uint32 per_page = writer->graph.slots_per_page;
+
+	if (slot == FLASH_NO_NODE)
+		return slot;
+	if (writer->blocks == NULL)
+		return writer->first * per_page + slot;
+	return writer->blocks[slot / per_page] * per_page + slot % per_page;
 }
 
 /*
@@ -123,102 +89,90 @@ append_directory(FlashBuild *build)
  * during each sync. Waking the WAL writer keeps the disk busy while the buffers fill.
  */
 static void
-log_range(Relation index, BlockNumber first, BlockNumber end)
+write_batch(FlashWriter *writer)
 {
-	log_newpage_range(index, MAIN_FORKNUM, first, end, true);
+	Relation index = writer->graph.index;
+
+	for (uint32 i = 0; i * writer->graph.slots_per_page < (uint32) writer->filled; i++)
+	{
+		Buffer buffer;
+
+		flash_poll();
+		buffer = ReadBufferExtended(index, MAIN_FORKNUM, placed_block(writer, writer->number++),
+									RBM_ZERO_AND_LOCK, flash_throttle.ring);
+		START_CRIT_SECTION();
+		memcpy(BufferGetPage(buffer), writer->batch + (size_t) i * BLCKSZ, BLCKSZ);
+		MarkBufferDirty(buffer);
+		if (RelationNeedsWAL(index))
+			log_newpage_buffer(buffer, true);
+		END_CRIT_SECTION();
+		UnlockReleaseBuffer(buffer);
+	}
 	XLogSetAsyncXactLSN(XactLastRecEnd);
+	writer->filled = 0;
 }
 
-/*
- * Fill the reserved blocks, sharing the work. With an arena to copy from the pages are final, and
- * are logged while they are still in shared buffers.
- */
-void
-flash_fill_node_pages(FlashBuild *build, bool final)
+/* Room for the next slot's node. */
+static FlashNode *
+next_node(FlashWriter *writer)
 {
-	Relation index = build->index;
-	FlashPlacement placement = {.first = build->shared->first_block};
-	FlashSteps steps;
+	uint32 per_page = writer->graph.slots_per_page;
+	Page page = writer->batch + (size_t) (writer->filled / per_page) * BLCKSZ;
 
-	while (flash_claim_steps(&build->participant, flash_node_pages(build), PAGES_PER_CLAIM, &steps))
-	{
-		for (BlockNumber number = steps.first; number < steps.end; number++)
-		{
-			Buffer buffer = ReadBufferExtended(index, MAIN_FORKNUM, placement.first + number,
-											   RBM_ZERO_AND_LOCK, NULL);
-			Page page = BufferGetPage(buffer);
-
-			flash_page_init(page, FLASH_PAGE_NODES, BUILT_GENERATION);
-			if (final)
-				flash_copy_node_page(build, &placement, number, page);
-			MarkBufferDirty(buffer);
-			UnlockReleaseBuffer(buffer);
-		}
-		if (final && RelationNeedsWAL(index))
-			log_range(index, placement.first + steps.first, placement.first + steps.end);
-		flash_report_progress(&build->participant, final ? steps.end - steps.first : 0);
-	}
+	if (writer->filled % per_page == 0)
+		flash_page_init(page, FLASH_PAGE_NODES, writer->graph.meta.current.number);
+	return flash_page_slot(page, &writer->graph.store.layout, writer->filled % per_page);
 }
 
+/* Take the node that next_node() gave. Its ids are slots, counted from `base`. */
 static void
-log_pages(FlashBuild *build)
+put_node(FlashWriter *writer, FlashNode *node, FlashNodeId base)
 {
-	BlockNumber first = build->shared->first_block;
-	FlashSteps steps;
+	FlashNodeId *ids = flash_node_ids(&writer->graph.store.layout, node);
+	uint32 per_page = writer->graph.slots_per_page;
 
-	while (RelationNeedsWAL(build->index) &&
-		   flash_claim_steps(&build->participant, flash_node_pages(build), PAGES_PER_CLAIM, &steps))
-	{
-		log_range(build->index, first + steps.first, first + steps.end);
-		flash_report_progress(&build->participant, steps.end - steps.first);
-	}
-}
-
-/* Nobody else uses the index yet, so it can name its new generation before that is complete. */
-void
-flash_start_generation(FlashBuild *build)
-{
-	FlashMeta meta = build->shared->spec.meta;
-	FlashMetaEdit change;
-
-	meta.current = flash_build_generation(build, BUILT_GENERATION);
-	flash_model_write(build->index, &build->model, &meta.current, BUILT_GENERATION - 1);
-	flash_directory_create(build->index, &meta, BUILT_GENERATION - 1);
-	change = flash_meta_edit(build->index);
-	change.meta->dimensions = build->space.dimensions;
-	change.meta->last_generation = BUILT_GENERATION;
-	change.meta->current = meta.current;
-	flash_meta_finish(change);
-
-	build->shared->first_block = RelationGetNumberOfBlocks(build->index);
-	(void) flash_first_node(build->index,
-							(uint64) build->shared->first_block + flash_node_pages(build),
-							flash_slots_per_page(&build->page_layout));
-	flash_reserve_blocks(build->index, flash_node_pages(build));
+	if (node->link != FLASH_NO_NODE && (base == 0 || node->state != FLASH_NODE_FREE))
+		node->link = flash_placed_id(writer, node->link - base);
+	for (int lane = 0; lane < node->count; lane++)
+		ids[lane] = flash_placed_id(writer, ids[lane] - base);
+	flash_directory_put(&writer->directory,
+						flash_placed_id(writer, writer->number * per_page + writer->filled), node);
+	if (++writer->filled == (int) (BATCH_PAGES * per_page))
+		write_batch(writer);
 }
 
 void
-flash_publish_graph(FlashBuild *build)
+flash_write_store(FlashWriter *writer, FlashParticipant *participant, FlashStore *store,
+				  FlashNodeId base)
 {
-	FlashBuildShared *shared = build->shared;
+	uint32 per_page = writer->graph.slots_per_page;
+	FlashSteps slots;
 
-	flash_enter_phase(&build->participant, FLASH_PHASE_WRITE, flash_node_pages(build));
-	if (shared->in_pages)
-		log_pages(build);
-	else
-		flash_fill_node_pages(build, true);
-	append_directory(build);
-	if (flash_is_leader(&build->participant))
+	flash_enter_phase(participant, FLASH_PHASE_WRITE, writer->slots);
+	writer->directory = flash_directory_begin(&writer->graph);
+	while (
+		flash_claim_steps(participant, writer->slots, (uint64) PAGES_PER_CLAIM * per_page, &slots))
 	{
-		FlashMetaEdit change = flash_meta_edit(build->index);
+		writer->number = slots.first / per_page;
+		for (FlashNodeId slot = slots.first; slot < slots.end; slot++)
+		{
+			FlashNode *node = next_node(writer);
 
-		if (!shared->in_pages)
-			flash_copy_entries(build, &(FlashPlacement){.first = shared->first_block},
-							   &change.meta->current);
-		change.meta->current.trained_log_spacing = change.meta->current.recent_log_spacing =
-			flash_build_generation(build, BUILT_GENERATION).trained_log_spacing;
-		change.meta->current.ef_search = shared->calibration.ef_search;
-		change.meta->current.tuned_recall = (float4) shared->calibration.recall;
-		flash_meta_finish(change);
+			flash_node_copy(&writer->graph.store.layout, node, &store->layout,
+							flash_read(store, base + slot));
+			flash_release(store);
+			put_node(writer, node, base);
+		}
+		write_batch(writer);
+		flash_report_progress(participant, slots.end - slots.first);
 	}
+	flash_directory_end(&writer->directory);
+	for (int level = 0; level < FLASH_MAX_LEVELS; level++)
+	{
+		FlashNodeId entry = store->methods->entry(store, level);
+
+		writer->graph.meta.current.entries[level] =
+			entry == FLASH_NO_NODE ? entry : flash_placed_id(writer, entry - base);
+	}
+	flash_barrier(participant);
 }

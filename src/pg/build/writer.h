@@ -1,30 +1,41 @@
-/* Turning a build's graph into pages of the index, and logging them. */
+/*
+ * Writing a new generation: its model, and then nodes, taken in the order of their slots, into
+ * pages, the directory and the WAL. Each page is written once. The metapage is the caller's.
+ */
 #ifndef FLASH_PG_BUILD_WRITER_H
 #define FLASH_PG_BUILD_WRITER_H
 
 #include "pg/build/build.h"
+#include "pg/storage/directory_write.h"
 
-/* The blocks that an arena's pages go to: those listed, or else all from `first` on. */
-typedef struct FlashPlacement
+typedef struct FlashWriter
 {
-	BlockNumber first;
+	FlashGraph graph; /* the new generation */
+	FlashNodeId slots;
+	BlockNumber pages; /* that those fill */
+
+	/* An index in use has its free pages listed. A new one has all blocks from `first` on. */
 	BlockNumber *blocks;
-} FlashPlacement;
+	BlockNumber first;
 
-/* For CREATE INDEX. The leader stores the model, and reserves the blocks of the node pages. */
-extern void flash_start_generation(FlashBuild *build);
+	FlashDirectoryWriter directory;
+	char *batch;        /* pages that are being filled */
+	BlockNumber number; /* of the first of them, counted from the generation's first */
+	int filled;         /* slots in them */
+} FlashWriter;
 
-/* Everyone calls these two. The second makes the finished graph the index's. */
-extern void flash_fill_node_pages(FlashBuild *build, bool final);
-extern void flash_publish_graph(FlashBuild *build);
+/*
+ * Store the model of meta->current, and reserve pages for its `slots`. The generation in use
+ * meanwhile is that of the build's spec. Everyone calls this.
+ */
+extern void flash_writer_open(FlashWriter *writer, FlashBuild *build, const FlashMeta *meta,
+							  uint64 slots);
 
-/* For a lone participant that does its own writing. */
-extern BlockNumber flash_node_pages(const FlashBuild *build);
-extern void flash_copy_node_page(FlashBuild *build, const FlashPlacement *placement,
-								 BlockNumber number, Page page);
-extern void flash_copy_directory(FlashBuild *build, const FlashPlacement *placement,
-								 FlashGeneration *generation, uint32 current);
-extern void flash_copy_entries(FlashBuild *build, const FlashPlacement *placement,
-							   FlashGeneration *generation);
+/* The id that a slot has in the index. */
+extern FlashNodeId flash_placed_id(const FlashWriter *writer, FlashNodeId slot);
+
+/* Write the slots of `store` from `base` on, sharing the work. Everyone calls this. */
+extern void flash_write_store(FlashWriter *writer, FlashParticipant *participant, FlashStore *store,
+							  FlashNodeId base);
 
 #endif

@@ -150,15 +150,6 @@ flash_layout_kind_for(const FlashSpec *spec, const FlashModel *model)
 	return flash_may_be_compact(&meta) ? spec->options.layout : FLASH_LAYOUT_FAST;
 }
 
-FlashLayout
-flash_page_layout_for(const FlashSpec *spec, const FlashModel *model)
-{
-	FlashMeta meta = meta_with(spec, model->coding, model->header->subspaces);
-
-	meta.current.layout = flash_layout_kind_for(spec, model);
-	return flash_meta_layout(&meta);
-}
-
 FlashLinkRule
 flash_rule_for(const FlashOptions *options, const FlashGeneration *generation,
 			   const FlashModel *model)

@@ -36,7 +36,6 @@ extern FlashLayout flash_layout_for(const FlashSpec *spec, const FlashModel *mod
 
 /* The nodes in the index's pages, which are compact if that is asked for and can be had. */
 extern FlashLayoutKind flash_layout_kind_for(const FlashSpec *spec, const FlashModel *model);
-extern FlashLayout flash_page_layout_for(const FlashSpec *spec, const FlashModel *model);
 
 extern FlashLinkRule flash_rule_for(const FlashOptions *options, const FlashGeneration *generation,
 									const FlashModel *model);

@@ -11,19 +11,18 @@
 #include "utils/timestamp.h"
 
 #include "core/base/arithmetic.h"
+#include "core/build/arena.h"
+#include "core/build/bulk.h"
+#include "core/build/tuning.h"
 #include "core/train/algebra.h"
-#include "pg/build/encoding.h"
-#include "pg/build/insertion.h"
-#include "pg/build/writer.h"
+#include "pg/build/pipeline.h"
 #include "pg/build/training.h"
-#include "pg/build/workspace.h"
 #include "pg/insert/inserter.h"
 #include "pg/insert/upkeep.h"
 #include "pg/retrain/handover.h"
 #include "pg/retrain/resketch.h"
 #include "pg/retrain/retrain.h"
 #include "pg/storage/lock.h"
-#include "pg/storage/model_pages.h"
 
 /* Training and tuning need this many rows in the first build, however little memory there is. */
 #define MIN_BUILT_ROWS (FLASH_SAMPLE_ROWS + FLASH_MAX_TUNING_QUERIES)
@@ -79,7 +78,7 @@ flash_rows_in_memory(const FlashSpec *spec, int memory)
 	const uint32 trial_rows = 1000000;
 	double row_size =
 		(double) flash_arena_size(&layout, flash_layer_slots(trial_rows)) / trial_rows;
-	double room = 1024.0 * memory - (double) flash_shared_size(spec) - FLASH_PARTICIPANT_MEMORY;
+	double room = 1024.0 * memory - (double) flash_shared_size(spec, 1) - FLASH_PARTICIPANT_MEMORY;
 
 	return (uint64) Max(room / row_size, MIN_BUILT_ROWS);
 }
@@ -153,11 +152,10 @@ extend_view(Retraining *retraining)
 
 /* Spool every row, or a fair share if they do not all fit. */
 static void
-spool_rows(Retraining *retraining, uint64 room)
+spool_rows(Retraining *retraining, uint64 room, FlashSpool *spool)
 {
 	double share = (double) room / (double) retraining->old.meta.current.rows;
 	FlashNodeId limit = extend_view(retraining);
-	FlashSpool *spool = &retraining->build.rows;
 	uint64 random = 1;
 
 	for (FlashNodeId id = 0; id < limit && spool->count < room + room / 8; id++)
@@ -167,41 +165,6 @@ spool_rows(Retraining *retraining, uint64 room)
 				take_row(retraining, i);
 				flash_spool_write(i == 0 ? spool : &retraining->further_rows, retraining->payload);
 			}
-}
-
-/* Ids are block numbers, so every page is reserved before any is written. */
-static void
-write_generation(Retraining *retraining, FlashGeneration *generation)
-{
-	Relation index = retraining->index;
-	FlashBuild *build = &retraining->build;
-	uint32 current = retraining->old.meta.current.number;
-	BlockNumber pages = flash_node_pages(build);
-	FlashPlacement placement = {.blocks = palloc(sizeof(BlockNumber) * pages)};
-
-	flash_model_write(index, &build->model, generation, current);
-	for (BlockNumber page = 0; page < pages; page++)
-	{
-		Buffer buffer = flash_take_free_page(index, current);
-
-		placement.blocks[page] = BufferGetBlockNumber(buffer);
-		(void) flash_first_node(index, placement.blocks[page],
-								flash_slots_per_page(&build->page_layout));
-		flash_edit_finish(flash_edit_new(index, buffer, FLASH_PAGE_NODES, generation->number),
-						  buffer);
-	}
-	for (BlockNumber page = 0; page < pages; page++)
-	{
-		Buffer buffer = flash_lock_page(index, placement.blocks[page], BUFFER_LOCK_EXCLUSIVE,
-										flash_throttle.ring);
-		FlashEdit edit = flash_edit_new(index, buffer, FLASH_PAGE_NODES, generation->number);
-
-		flash_copy_node_page(build, &placement, page, edit.page);
-		flash_edit_finish(edit, buffer);
-		flash_poll();
-	}
-	flash_copy_entries(build, &placement, generation);
-	flash_copy_directory(build, &placement, generation, current);
 }
 
 static void
@@ -270,26 +233,20 @@ static void
 make_current(void *state)
 {
 	const Retraining *retraining = state;
-	FlashMetaEdit change = flash_meta_edit(retraining->index);
 
 	Assert(flash_holds_lock(retraining->index, FLASH_LOCK_INSERTS, ExclusiveLock));
-	Assert(change.meta->current.number == retraining->successor.predecessor);
-	Assert(change.meta->last_generation == retraining->successor.meta.current.number);
-	change.meta->current = retraining->successor.meta.current;
-	flash_meta_finish(change);
+	flash_meta_install(retraining->index, &retraining->successor.meta);
 }
 
 static void
-switch_generation(Retraining *retraining, const FlashGeneration *generation)
+switch_generation(Retraining *retraining, const FlashMeta *meta)
 {
 	static const FlashSweeper sweeper = {begin_sweep, copy_missing_rows, make_current};
 	FlashGraph *successor = &retraining->successor;
-	FlashMeta meta = retraining->old.meta;
 
-	meta.current = *generation;
-	flash_graph_init(successor, retraining->index, &meta, &retraining->build.model);
+	flash_graph_init(successor, retraining->index, meta, &retraining->build.model);
 	successor->predecessor = retraining->old.meta.current.number;
-	flash_inserter_init(&retraining->inserter, successor, &retraining->build.shared->spec.options);
+	flash_inserter_init(&retraining->inserter, successor, &retraining->build.spec->options);
 	copy_further_rows(retraining);
 	flash_hand_over(retraining->index, &sweeper, retraining);
 	flash_graph_unpin(successor);
@@ -334,7 +291,7 @@ static void
 begin_build(Retraining *retraining, const FlashSpec *spec)
 {
 	FlashGraph *old = &retraining->old;
-	FlashBuildShared *shared = palloc(flash_shared_size(spec));
+	FlashBuildShared *shared = palloc(flash_shared_size(spec, 1));
 
 	if (old->model == NULL || flash_has_drifted(&old->meta.current) ||
 		flash_layout_for(spec, NULL).sketch.bits != old->store.layout.sketch.bits)
@@ -345,8 +302,8 @@ begin_build(Retraining *retraining, const FlashSpec *spec)
 	flash_build_attach(&retraining->build, retraining->index, shared, FLASH_ROLE_UNSEEN);
 	flash_start_participants(&retraining->build.participant, 1);
 	retraining->old_payload = palloc(flash_payload_size(&old->store.layout));
-	retraining->payload = palloc0(retraining->build.rows.record_size);
-	retraining->further_rows = flash_spool(retraining->build.rows.record_size);
+	retraining->payload = palloc0(flash_payload_size(&retraining->build.layout));
+	retraining->further_rows = flash_spool(flash_payload_size(&retraining->build.layout));
 	retraining->settled = palloc(1);
 }
 
@@ -355,19 +312,18 @@ static bool
 retrain(Retraining *retraining, const FlashSpec *spec, uint32 number, int memory)
 {
 	FlashBuild *build = &retraining->build;
-	FlashGeneration generation;
+	FlashBuildOutcome outcome;
+	FlashSpool rows;
+	FlashMeta meta;
 
 	flash_graph_open(&retraining->old, retraining->index);
 	begin_build(retraining, spec);
-	spool_rows(retraining, flash_rows_in_memory(spec, memory));
-	if (flash_build_train(build, FLASH_EXACT_ROWS / 2) && flash_build_encode(build))
+	rows = flash_spool(flash_payload_size(&build->layout));
+	spool_rows(retraining, flash_rows_in_memory(spec, memory), &rows);
+	outcome = flash_build_generation(build, &rows, FLASH_EXACT_ROWS / 2, number, &meta);
+	if (outcome == FLASH_BUILT)
 	{
-		flash_workspace_open_private(build);
-		flash_build_graph(build);
-		generation = flash_build_generation(build, number);
-		write_generation(retraining, &generation);
-		flash_workspace_close(build);
-		switch_generation(retraining, &generation);
+		switch_generation(retraining, &meta);
 		flash_offer_old_pages(retraining->index, number);
 		elog(DEBUG1, "flash_hnsw: index \"%s\" has trained generation %u",
 			 RelationGetRelationName(retraining->index), number);
@@ -375,9 +331,8 @@ retrain(Retraining *retraining, const FlashSpec *spec, uint32 number, int memory
 	if (retraining->resketcher != NULL)
 		flash_resketcher_destroy(retraining->resketcher);
 	flash_spool_close(&retraining->further_rows);
-	flash_build_detach(build);
 	flash_graph_unpin(&retraining->old);
-	return build->shared->crowded;
+	return outcome == FLASH_TOO_CROWDED;
 }
 
 void

@@ -102,3 +102,15 @@ flash_meta_finish(FlashMetaEdit change)
 	flash_edit_finish(change.edit, change.buffer);
 	return meta;
 }
+
+void
+flash_meta_install(Relation index, const FlashMeta *meta)
+{
+	FlashMetaEdit change = flash_meta_edit(index);
+
+	Assert(change.meta->last_generation <= meta->current.number);
+	change.meta->dimensions = meta->dimensions;
+	change.meta->last_generation = meta->current.number;
+	change.meta->current = meta->current;
+	flash_meta_finish(change);
+}

@@ -41,4 +41,7 @@ extern FlashMetaEdit flash_meta_edit(Relation index);
 /* Returns the metapage as it now is. */
 extern FlashMeta flash_meta_finish(FlashMetaEdit change);
 
+/* Switch to the generation and the dimensions of `meta`, in one record. */
+extern void flash_meta_install(Relation index, const FlashMeta *meta);
+
 #endif
