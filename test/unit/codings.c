@@ -53,7 +53,7 @@ test_choice(FlashSpread spread, int dimensions, FlashMetric metric, FlashCoding 
 {
 	FlashTable *table = make_table(spread, ROWS, dimensions, metric, false);
 
-	EXPECT_EQUAL(is_crowded(table) ? FLASH_CODING_OFFSET : table->model.coding, wanted);
+	EXPECT_EQUAL(is_crowded(table) ? FLASH_CODING_OFFSET : table->model.header->coding, wanted);
 	flash_report("%s rows of %d dimensions under %s get coding %d", flash_spread_names[spread],
 				 dimensions, flash_metric_names[metric], wanted);
 }
@@ -77,7 +77,7 @@ test_graph(FlashSpread spread, int dimensions, FlashMetric metric, FlashCoding c
 	FlashIndex *index = flash_index_build(table, 32, 40);
 	FlashQuality qualities[2];
 
-	EXPECT_EQUAL(table->model.coding, coding);
+	EXPECT_EQUAL(table->model.header->coding, coding);
 	flash_attach_unreachable(&index->linker);
 	EXPECT_EQUAL(flash_index_audit(index).unreachable, 0);
 	qualities[0] = quality_of(index, ef_search);

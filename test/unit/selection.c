@@ -2,6 +2,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "core/coding/model.h"
 #include "core/graph/selection.h"
 #include "support/host.h"
 #include "support/tap.h"
@@ -82,7 +83,9 @@ make_world(World *world, int code_bytes, int capacity, float slack)
 	FlashVectors centroids = flash_vectors(FLASH_GAUSSIAN, FLASH_CENTROIDS, 4 * code_bytes);
 	FlashCodebook codebook = {2 * code_bytes, 2, centroids.values};
 
-	*world = (World){.model.code_bytes = code_bytes, .random = capacity};
+	*world =
+		(World){.model = {.methods = flash_codings[FLASH_CODING_PLAIN], .code_bytes = code_bytes},
+				.random = capacity};
 	world->model.sdt = flash_alloc(flash_table_size(code_bytes) * FLASH_CENTROIDS);
 	flash_codebook_sdt(&codebook, world->model.sdt);
 	world->computer = flash_distance_computer(&world->model, flash_kernels(FLASH_SIMD_AUTO));

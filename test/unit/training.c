@@ -85,8 +85,9 @@ code_recall(const FlashTable *table)
 		flash_point_from_vector(&point, &table->space, query);
 		flash_probe_init(&probe, table->kernels, &table->space, table->sketches.format,
 						 &table->centre, &point);
-		flash_model_query_table(&table->model, table->kernels, &point,
-								table->space.metric == FLASH_METRIC_INNER_PRODUCT, lookups);
+		table->model.methods->query_table(&table->model, table->kernels, &point,
+										  table->space.metric == FLASH_METRIC_INNER_PRODUCT,
+										  lookups);
 		for (int row = 0; row < ROWS; row++)
 		{
 			truths[0][row] = truths[1][row] = flash_table_distance(table, query, row);

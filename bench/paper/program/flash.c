@@ -109,8 +109,9 @@ vector_table(Method *method, const float *vector, uint8_t *table)
 {
 	Flash *flash = (Flash *) method;
 
-	flash_model_query_table(&flash->model, method->computer.kernels,
-							rotate(&flash->rotator, vector, &flash->model.centre), false, table);
+	flash->model.methods->query_table(&flash->model, method->computer.kernels,
+									  rotate(&flash->rotator, vector, &flash->model.centre), false,
+									  table);
 }
 
 static float
@@ -147,7 +148,7 @@ flash_make_flash(const Vectors *base, CodeShape shape, const FlashKernels *kerne
 		.vector_table = vector_table,
 		.spacing = spacing,
 	};
-	if (flash->method.computer.coding != FLASH_CODING_PLAIN)
+	if (model->header->coding != FLASH_CODING_PLAIN)
 		flash_fail("training chose other codes than the paper's");
 	return &flash->method;
 }

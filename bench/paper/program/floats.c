@@ -4,6 +4,7 @@
 
 #include "baseline.h"
 #include "core/base/arithmetic.h"
+#include "core/vector/point.h"
 #include "core/train/algebra.h"
 #include "host.h"
 

@@ -127,7 +127,7 @@ flash_bulk_flatten(const FlashLayers *layers, FlashStore *store, const FlashMode
 	FlashLinker linker;
 
 	flash_linker_init(&linker, store, computer, (FlashLinkRule){.ef_construction = CENTRE_EF});
-	flash_model_query_table(model, computer->kernels, &centre, false, linker.table);
+	model->methods->query_table(model, computer->kernels, &centre, false, linker.table);
 	flash_walk_begin(&linker.walk, linker.table, 0, FLASH_NO_NODE);
 	flash_walk_from(&linker.walk, methods->entry(store, 0));
 	flash_walk_candidates(&linker.walk, &linker.selector, false);

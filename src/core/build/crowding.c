@@ -51,7 +51,7 @@ flash_is_crowded(const FlashCrowding *crowding, const FlashTruth *truths)
 	FlashEncoder encoder;
 	int crowded = 0;
 
-	FLASH_ASSERT(tuner->model->coding != FLASH_CODING_OFFSET);
+	FLASH_ASSERT(!tuner->model->methods->for_crowds);
 	flash_encoder_init(&encoder, tuner->model, tuner->kernels);
 	for (int query = 0; query < tuner->queries.count; query++)
 	{

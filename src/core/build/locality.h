@@ -16,11 +16,11 @@ typedef struct FlashRegions
 {
 	int32_t count;
 	int32_t radii[FLASH_MAX_REGIONS];
-	uint8_t centres[]; /* of each region's sampled rows */
+	uint8_t centroids[]; /* of each region's sampled rows */
 } FlashRegions;
 
-/* Fill `order` with the numbers of `count` codes, by recursive 2-means. Needs Flash's distance
- * computer. */
+/* Fill `order` with the numbers of `count` codes, by recursive 2-means. The computer is a model's.
+ */
 extern void flash_order_codes(const FlashDistanceComputer *computer, const uint8_t *codes,
 							  int count, int *order);
 

@@ -9,6 +9,9 @@
 #include "core/coding/codebook.h"
 #include "core/simd/kernels.h"
 
+/* Greater than any distance in the graph. */
+#define FLASH_FAR INT16_MAX
+
 static inline void
 flash_block_put(const FlashKernels *kernels, uint8_t *block, int lane, const uint8_t *code,
 				int code_bytes)
@@ -83,6 +86,22 @@ flash_lanes_less(const uint16_t *a, const uint16_t *b)
 		lanes |= (uint32_t) (a[i] < b[i]) << i;
 #endif
 	return lanes;
+}
+
+static inline void
+flash_fill_group(uint16_t *values, uint16_t value)
+{
+	for (int lane = 0; lane < FLASH_GROUP_LANES; lane++)
+		values[lane] = value;
+}
+
+static inline uint32_t
+flash_lanes_below(const uint16_t *distances, int bound)
+{
+	uint16_t bounds[FLASH_GROUP_LANES];
+
+	flash_fill_group(bounds, (uint16_t) bound);
+	return flash_lanes_less(distances, bounds);
 }
 
 #endif

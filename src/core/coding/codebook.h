@@ -13,6 +13,7 @@
 /* The most whose table entries add up in 15 bits. */
 #define FLASH_MAX_SUBSPACES 256
 #define FLASH_MAX_CODE_BYTES (FLASH_MAX_SUBSPACES / 2)
+#define FLASH_MAX_TABLE_SIZE (FLASH_MAX_SUBSPACES * FLASH_CENTROIDS)
 
 /* The number of subspaces is a multiple of this; any that were not asked for are all zero. */
 #define FLASH_SUBSPACE_UNIT 8

@@ -1,6 +1,8 @@
 #include "core/coding/direction.h"
 
+#include "core/base/host.h"
 #include "core/coding/factors.h"
+#include "core/coding/plain.h"
 
 /* The graph compares lengths in this many steps to a doubling, which codewords cannot outdo. */
 #define STEPS_PER_OCTAVE 64
@@ -41,25 +43,29 @@ terms_of(const uint8_t *table, int code_bytes)
 	return (Terms *) (table + flash_table_size(code_bytes));
 }
 
-size_t
-flash_direction_table_size(int code_bytes)
+static float
+code_row(const FlashModel *model, float *row, float length, uint8_t *code)
 {
-	return flash_table_size(code_bytes) + sizeof(Terms);
-}
-
-void
-flash_direction_finish(const FlashModel *model, const float *direction, float length, uint8_t *code)
-{
-	float product = flash_codebook_product(&model->codebook, direction, code);
+	float error = flash_codebook_encode(&model->codebook, row, code);
+	float product = flash_codebook_product(&model->codebook, row, code);
 
 	flash_put_factors(code, model->code_bytes, length,
 					  length / FLASH_MAX(product, MIN_SELF_PRODUCT));
+	return length * length * error;
 }
 
-void
-flash_direction_table(const FlashModel *model, const FlashKernels *kernels, const uint8_t *code,
-					  uint8_t *table)
+static double
+direction_encode(const FlashEncoder *encoder, const FlashSketchArray *sketches, uint8_t *codes)
 {
+	return flash_encode_projected(encoder, sketches, code_row, codes);
+}
+
+/* The table for building, which measures in log-polar coordinates. */
+static void
+direction_table(const FlashDistanceComputer *computer, const uint8_t *code, uint8_t *table)
+{
+	const FlashModel *model = computer->data;
+	const FlashKernels *kernels = computer->kernels;
 	float exact = 256 * sqrtf(model->header->sdt_scale) * (float) M_LN2 / STEPS_PER_OCTAVE;
 	int root = exact >= 1 ? (int) FLASH_MIN(exact, MAX_ROOT) : 1;
 
@@ -73,15 +79,17 @@ flash_direction_table(const FlashModel *model, const FlashKernels *kernels, cons
 }
 
 /* The squared distance less the query's own square, over twice the query's length. */
-void
-flash_direction_query_table(const FlashModel *model, const FlashKernels *kernels,
-							const float *direction, float length, bool inner_product,
-							uint8_t *table)
+static void
+direction_query_table(const FlashModel *model, const FlashKernels *kernels, const FlashPoint *query,
+					  bool inner_product, uint8_t *table)
 {
+	float *direction = flash_project_query(model, kernels, query);
+	float length = flash_in_units(model, query->norm);
 	FlashTableScale scale = flash_codebook_query_table(&model->codebook, direction, true, table);
 	float divisor = FLASH_MAX(length, MIN_QUERY_LENGTH);
 	float share = inner_product ? 1 : length / divisor;
 
+	flash_free(direction);
 	flash_pad_table(table, model->code_bytes, FLASH_CENTROIDS);
 	*terms_of(table, model->code_bytes) = (Terms){
 		.kernels = kernels,
@@ -134,9 +142,9 @@ sums_to_distances(Terms terms, const uint8_t *group, int code_bytes, uint32_t wa
 	}
 }
 
-void
-flash_direction_measure(const uint8_t *table, const uint8_t *group, int code_bytes, uint32_t wanted,
-						uint16_t *distances)
+static uint32_t
+direction_measure(const uint8_t *table, const uint8_t *group, int code_bytes, uint32_t wanted,
+				  int bound, uint16_t *distances)
 {
 	const Terms *terms = terms_of(table, code_bytes);
 
@@ -145,15 +153,46 @@ flash_direction_measure(const uint8_t *table, const uint8_t *group, int code_byt
 	if (terms->is_query)
 		sums_to_distances(*terms, group, code_bytes, wanted, distances);
 	else
-		for (size_t first = 0; wanted != 0;
-			 first += FLASH_BATCH_LANES, wanted >>= FLASH_BATCH_LANES)
+		for (size_t first = 0; first < FLASH_GROUP_LANES && wanted >> first != 0;
+			 first += FLASH_BATCH_LANES)
 			add_lengths(terms, group + first * code_bytes, code_bytes, distances + first);
+	return wanted & flash_lanes_below(distances, bound);
 }
 
-bool
-flash_direction_coincide(const uint8_t *a, const uint8_t *b, int code_bytes)
+static bool
+direction_coincide(const FlashDistanceComputer *computer, const uint8_t *a, const uint8_t *b)
 {
-	return memcmp(a, b, code_bytes - FLASH_FACTOR_BYTES) == 0 &&
-		   flash_packed_length(a, code_bytes, 1) >> STEP_SHIFT ==
-			   flash_packed_length(b, code_bytes, 1) >> STEP_SHIFT;
+	return memcmp(a, b, computer->code_bytes - FLASH_FACTOR_BYTES) == 0 &&
+		   flash_packed_length(a, computer->code_bytes, 1) >> STEP_SHIFT ==
+			   flash_packed_length(b, computer->code_bytes, 1) >> STEP_SHIFT;
 }
+
+static FlashDistanceComputer
+direction_computer(const FlashModel *model, const FlashKernels *kernels)
+{
+	return (FlashDistanceComputer){
+		.kernels = kernels,
+		.data = model,
+		.code_bytes = model->code_bytes,
+		.table_size = flash_table_size(model->code_bytes) + sizeof(Terms),
+		.largest_distance = FLASH_FAR,
+		.make_table = direction_table,
+		.measure = direction_measure,
+		.codes_coincide = direction_coincide,
+	};
+}
+
+const FlashCodingMethods flash_direction_coding = {
+	.name = "direction",
+	.factor_bytes = FLASH_FACTOR_BYTES,
+	.of_directions = true,
+	.can_be_compact = true,
+	.model_size = flash_plain_model_size,
+	.attach = flash_plain_attach,
+	.encode = direction_encode,
+	.computer = direction_computer,
+	.query_table = direction_query_table,
+	.make_centroid = flash_mean_table,
+	.measure_centroids = flash_measure_tables,
+	.biased_centroids = true,
+};

@@ -3,25 +3,26 @@
  * nothing else about them.
  *
  * A node has a code of its own, and one for each neighbour, in a lane of its block. Mostly a lane
- * is a copy of the neighbour's own code. Under offset coding it is relative to the node that holds
+ * is a copy of the neighbour's own code. But it may be relative to the node that holds
  * it: a table must then enter that node first, and the node's own code gives a truer distance than
  * the lane that led there.
  */
 #ifndef FLASH_CORE_CODING_DISTANCE_H
 #define FLASH_CORE_CODING_DISTANCE_H
 
+#include <math.h>
+
 #include "core/coding/block.h"
-#include "core/coding/offset.h"
 
 typedef struct FlashDistanceComputer FlashDistanceComputer;
 
 struct FlashDistanceComputer
 {
 	const FlashKernels *kernels;
-	FlashCoding coding;
-	int code_bytes; /* of a lane */
+	const void *data; /* a coding's computer has its model here */
+	int code_bytes;   /* of a lane */
 	size_t table_size;
-	const void *data;
+	int largest_distance;
 
 	/* Prepare `table` for measuring from a node's own `code`. */
 	void (*make_table)(const FlashDistanceComputer *computer, const uint8_t *code, uint8_t *table);
@@ -29,11 +30,34 @@ struct FlashDistanceComputer
 	/* As FlashKernels.lookup. */
 	uint32_t (*measure)(const uint8_t *table, const uint8_t *group, int code_bytes, uint32_t wanted,
 						int bound, uint16_t *distances);
-};
 
-/* Its `data` is the model. */
-extern FlashDistanceComputer flash_distance_computer(const FlashModel *model,
-													 const FlashKernels *kernels);
+	/*
+	 * All that follows may be left zero, if lanes are copies and distances are plain squares. Each
+	 * method is called through the function below that bears its name.
+	 */
+	bool (*codes_coincide)(const FlashDistanceComputer *computer, const uint8_t *a,
+						   const uint8_t *b);
+	int (*measure_code)(const uint8_t *table, const uint8_t *code);
+	int (*enter_node)(uint8_t *table, const uint8_t *code);
+	void (*make_lane)(const FlashDistanceComputer *computer, const uint8_t *holder,
+					  const uint8_t *code, uint8_t *lane);
+	bool (*lane_matches)(const FlashDistanceComputer *computer, const uint8_t *holder,
+						 const uint8_t *code, const uint8_t *lane);
+	void (*make_lane_table)(const FlashDistanceComputer *computer, const uint8_t *lane,
+							uint8_t *table);
+	int (*scale_distance)(int distance, float factor);
+	int (*shorten_distance)(int distance, float slack);
+
+	/*
+	 * For a table of inner products whose distances are finest around one point: move that to a
+	 * node near the answer. Distances from before and after cannot be compared.
+	 */
+	void (*focus)(uint8_t *table, const uint8_t *code);
+
+	int descent_reserve; /* further nodes that a descent holds, if lanes seen from afar are rough */
+	int ample_spacing;   /* any spacing of rows from this distance up is served alike */
+	bool twins_differ;   /* two codes that coincide with a third need not with each other */
+};
 
 /* Measure the first `count` lanes of a block. `distances` has room for whole groups. */
 static inline void
@@ -46,30 +70,22 @@ flash_measure_block(const FlashDistanceComputer *computer, const uint8_t *table,
 						  distances + first);
 }
 
-static inline bool
-flash_is_relative(const FlashDistanceComputer *computer)
-{
-	return computer->coding == FLASH_CODING_OFFSET;
-}
-
 /* Ready `table` for the lanes of the node with `code`, reached at `distance`. Returns the truer. */
 static inline int
 flash_enter_node(const FlashDistanceComputer *computer, uint8_t *table, const uint8_t *code,
 				 int distance)
 {
-	return flash_is_relative(computer) ? flash_offset_enter(table, (const FlashSketch *) code)
-									   : distance;
+	return computer->enter_node != NULL ? computer->enter_node(table, code) : distance;
 }
 
-/* The lane that `holder` keeps for a neighbour: its `code`, or an offset made in `room`. */
+/* The lane that `holder` keeps for a neighbour: its `code`, or one made in `room`. */
 static inline const uint8_t *
-flash_lane_for(const FlashDistanceComputer *computer, const uint8_t *holder, const uint8_t *code,
-			   uint8_t *room)
+flash_make_lane(const FlashDistanceComputer *computer, const uint8_t *holder, const uint8_t *code,
+				uint8_t *room)
 {
-	if (!flash_is_relative(computer))
+	if (computer->make_lane == NULL)
 		return code;
-	flash_offset_encode(computer->data, (const FlashSketch *) holder, (const FlashSketch *) code,
-						room);
+	computer->make_lane(computer, holder, code, room);
 	return room;
 }
 
@@ -77,18 +93,28 @@ flash_lane_for(const FlashDistanceComputer *computer, const uint8_t *holder, con
 static inline void
 flash_make_lane_table(const FlashDistanceComputer *computer, const uint8_t *lane, uint8_t *table)
 {
-	if (flash_is_relative(computer))
-		flash_offset_sibling_table(computer->data, computer->kernels, lane, table);
+	if (computer->make_lane_table != NULL)
+		computer->make_lane_table(computer, lane, table);
 	else
 		computer->make_table(computer, lane, table);
+}
+
+/* A distance less a positive `slack`, which is in roots of distance unless the method has its own.
+ */
+static inline int
+flash_shorten_distance(const FlashDistanceComputer *computer, int distance, float slack)
+{
+	float root;
+
+	if (computer->shorten_distance != NULL)
+		return computer->shorten_distance(distance, slack);
+	root = sqrtf((float) distance) - slack;
+	return root > 0 ? (int) (root * root) : 0;
 }
 
 /* The distance to a node's own code. */
 extern int flash_measure_code(const FlashDistanceComputer *computer, const uint8_t *table,
 							  const uint8_t *code);
-
-/* No distance exceeds this. */
-extern int flash_largest_distance(const FlashDistanceComputer *computer);
 
 /* The distance whose square is `factor` times that of `distance`, or FLASH_FAR. */
 extern int flash_scale_distance(const FlashDistanceComputer *computer, int distance, float factor);

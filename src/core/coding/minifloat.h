@@ -13,9 +13,6 @@
 
 #include "core/base/arithmetic.h"
 
-/* Greater than any distance in the graph. */
-#define FLASH_FAR INT16_MAX
-
 typedef struct FlashMinifloat
 {
 	float floor; /* a power of two */

@@ -10,11 +10,23 @@
 #include "core/base/host.h"
 #include "core/coding/factors.h"
 
+/* With fewer, the offsets are too rough to steer a walk. */
+#define MIN_SUBSPACES 32
+
 /* More would cost a node a page of its own from 512 dimensions on, for little. */
 #define MAX_SUBSPACES 128
 
-/* Points farther out than this many units are pulled in, so that their squares stay finite. */
+/* As FLASH_MAX_REACH, for the distances between points. */
 #define MAX_REACH 1e8
+
+/* The graph's distances are squares, of 2^-22 to 2^13 units: all that floats can tell apart. */
+#define SQUARES ((FlashMinifloat){0x1p-36F, 9, FLASH_FAR - 1})
+
+/* Any spacing of rows is served alike, until it falls below this, near the end of that scale. */
+#define AMPLE_SPACING 512
+
+/* Lanes that are relative to a distant node are rough, so a descent holds this many more. */
+#define DESCENT_RESERVE 8
 
 /* Inner products with a direction: 2^-22 to 2^10 units on either side of the focus. */
 #define PRODUCTS ((FlashMinifloat){0x1p-22F, 9, FLASH_FAR / 2 - 1})
@@ -56,19 +68,66 @@ direction_of(const uint8_t *table)
 					  flash_table_size(((const Terms *) table)->model->code_bytes));
 }
 
-int
-flash_offset_subspaces(int coordinates)
+static int
+offset_subspaces(int coordinates, int limit)
 {
 	int bits = coordinates <= 64 ? 4 : coordinates <= 2 * MAX_SUBSPACES ? 2 : 1;
+	int useful = FLASH_CLAMP(coordinates * bits / 4, MIN_SUBSPACES, MAX_SUBSPACES);
 
-	return FLASH_CLAMP(coordinates * bits / 4, FLASH_MIN_OFFSET_SUBSPACES, MAX_SUBSPACES);
+	return limit >= MIN_SUBSPACES ? FLASH_MIN(useful, limit) : 0;
 }
 
-size_t
-flash_offset_table_size(const FlashModel *model)
+/* Each coordinate gets as many of 4, 2 or 1 bits as there is room for. */
+static void
+offset_shape(FlashModelHeader *header, int subspaces)
 {
-	return TERMS_SIZE + flash_table_size(model->code_bytes) +
-		   sizeof(float) * model->header->coordinates;
+	header->subspaces = header->components = subspaces;
+	while (header->components < 4 * subspaces && 2 * header->components <= header->coordinates)
+		header->components *= 2;
+	header->variance_kept = 1;
+}
+
+/* The model ends after the centre. */
+static size_t
+offset_model_size(const FlashModelHeader *header, int code_bytes)
+{
+	int subspaces = header->subspaces;
+
+	(void) code_bytes;
+	if (subspaces % FLASH_SUBSPACE_UNIT != 0 ||
+		subspaces > offset_subspaces(header->coordinates, MAX_SUBSPACES) ||
+		header->components > header->coordinates ||
+		(header->components != subspaces && header->components != 2 * subspaces &&
+		 header->components != 4 * subspaces))
+		return 0;
+	return sizeof(*header) + sizeof(float) * header->coordinates;
+}
+
+static void
+offset_attach(FlashModel *model)
+{
+	model->centroid_size =
+		flash_sketch_size((FlashSketchFormat){model->header->coordinates, FLASH_FLOAT_BITS});
+	model->own_code_bytes = (int) model->centroid_size;
+	model->slack_unit = 1;
+}
+
+/* A node's own code is its sketch, which loses nothing unless it is too far out to measure. */
+static double
+offset_encode(const FlashEncoder *encoder, const FlashSketchArray *sketches, uint8_t *codes)
+{
+	const FlashModel *model = encoder->model;
+	double log_error = 0;
+
+	for (int i = 0; i < sketches->count; i++, codes += model->own_code_bytes)
+	{
+		const FlashSketch *sketch = flash_sketch_at(sketches, i);
+		double remoteness = flash_in_units(model, sketch->norm) / FLASH_MAX_REACH;
+
+		memcpy(codes, sketch, model->own_code_bytes);
+		log_error += log(FLASH_ERROR_FLOOR + remoteness * remoteness);
+	}
+	return log_error;
 }
 
 static inline float
@@ -101,19 +160,28 @@ subtract(const float *first, float a, const float *second, float b, int count,
 }
 
 static float
-offset_between(const FlashModel *model, const FlashSketch *from, const FlashSketch *to,
+offset_between(const FlashModel *model, const uint8_t *from_code, const uint8_t *to_code,
 			   float *offset)
 {
+	const FlashSketch *from = (const FlashSketch *) from_code;
+	const FlashSketch *to = (const FlashSketch *) to_code;
+
 	return subtract(flash_sketch_floats(to), reach_of(model, to->norm), flash_sketch_floats(from),
 					reach_of(model, from->norm), model->header->coordinates, offset);
 }
 
-int
-flash_offset_between(const FlashModel *model, const FlashSketch *a, const FlashSketch *b)
+static int
+distance_between(const FlashModel *model, const uint8_t *a, const uint8_t *b)
 {
 	float offset[FLASH_MAX_COORDINATES];
 
-	return flash_minifloat_pack(FLASH_OFFSET_DISTANCES, offset_between(model, a, b, offset));
+	return flash_minifloat_pack(SQUARES, offset_between(model, a, b, offset));
+}
+
+static bool
+offset_coincide(const FlashDistanceComputer *computer, const uint8_t *a, const uint8_t *b)
+{
+	return distance_between(computer->data, a, b) == 0;
 }
 
 /* Fill in the codewords, and return the product of `offset` with what they stand for. */
@@ -141,10 +209,11 @@ round_offset(const float *offset, int subspaces, int subspace_dims, float invers
 	return product;
 }
 
-void
-flash_offset_encode(const FlashModel *model, const FlashSketch *holder,
-					const FlashSketch *neighbour, uint8_t *code)
+static void
+offset_lane(const FlashDistanceComputer *computer, const uint8_t *holder, const uint8_t *neighbour,
+			uint8_t *code)
 {
+	const FlashModel *model = computer->data;
 	int subspace_dims = model->codebook.subspace_dims;
 	float offset[FLASH_MAX_COORDINATES];
 	float square = offset_between(model, holder, neighbour, offset);
@@ -176,10 +245,12 @@ coded_coordinates(const FlashModel *model)
 	return model->codebook.subspaces * model->codebook.subspace_dims;
 }
 
-bool
-flash_offset_matches(const FlashModel *model, const FlashSketch *holder,
-					 const FlashSketch *neighbour, const uint8_t *code)
+/* Could offset_lane() have given this code? Its rounding depends on the CPU. */
+static bool
+offset_lane_matches(const FlashDistanceComputer *computer, const uint8_t *holder,
+					const uint8_t *neighbour, const uint8_t *code)
 {
+	const FlashModel *model = computer->data;
 	float offset[FLASH_MAX_COORDINATES];
 	float levels[4 * MAX_SUBSPACES];
 	float square = offset_between(model, holder, neighbour, offset);
@@ -190,19 +261,29 @@ flash_offset_matches(const FlashModel *model, const FlashSketch *holder,
 	decode(model, code, levels);
 	return abs(length - flash_minifloat_pack(FLASH_LENGTHS, sqrtf(square))) <= 1 &&
 		   (factor == 0 || fabsf(factor * flash_dot(offset, levels, coded_coordinates(model)) -
-								 square) <= square / 64 + FLASH_OFFSET_DISTANCES.floor);
+								 square) <= square / 64 + SQUARES.floor);
 }
 
-void
-flash_offset_table(const FlashModel *model, const FlashKernels *kernels, const float *direction,
-				   double length, bool inner_product, uint8_t *table)
+/* The table measures no lanes until it has entered their node. */
+static void
+offset_query_table(const FlashModel *model, const FlashKernels *kernels, const FlashPoint *query,
+				   bool inner_product, uint8_t *table)
 {
 	*(Terms *) table = (Terms){.kernels = kernels,
 							   .model = model,
 							   .inner_product = inner_product,
-							   .reach = reach_of(model, length)};
+							   .reach = reach_of(model, query->norm)};
 	memset(entries_of(table), 0, flash_table_size(model->code_bytes));
-	memcpy(direction_of(table), direction, sizeof(float) * model->header->coordinates);
+	memcpy(direction_of(table), query->direction, sizeof(float) * model->header->coordinates);
+}
+
+static void
+offset_table(const FlashDistanceComputer *computer, const uint8_t *code, uint8_t *table)
+{
+	const FlashSketch *sketch = (const FlashSketch *) code;
+	FlashPoint point = {.norm = sketch->norm, .direction = (float *) flash_sketch_floats(sketch)};
+
+	offset_query_table(computer->data, computer->kernels, &point, false, table);
 }
 
 /* `subspace_dims` is a constant at each call, so that each row of entries stays in one register. */
@@ -270,8 +351,9 @@ set_products(uint8_t *table, const float *vector, float weight)
 
 /* The true distance to a node's point. Under Euclidean distance, also the offset from there. */
 static float
-true_distance(const uint8_t *table, const FlashSketch *sketch, float *offset)
+true_distance(const uint8_t *table, const uint8_t *code, float *offset)
 {
+	const FlashSketch *sketch = (const FlashSketch *) code;
 	const Terms *terms = (const Terms *) table;
 	int count = terms->model->header->coordinates;
 	float reach = reach_of(terms->model, sketch->norm);
@@ -287,20 +369,20 @@ static inline int
 pack_distance(bool inner_product, float distance)
 {
 	return inner_product ? flash_minifloat_pack_signed(PRODUCTS, distance)
-						 : flash_minifloat_pack(FLASH_OFFSET_DISTANCES, distance);
+						 : flash_minifloat_pack(SQUARES, distance);
 }
 
-int
-flash_offset_distance(const uint8_t *table, const FlashSketch *sketch)
+static int
+offset_measure_code(const uint8_t *table, const uint8_t *code)
 {
 	float offset[FLASH_MAX_COORDINATES];
 
 	return pack_distance(((const Terms *) table)->inner_product,
-						 true_distance(table, sketch, offset));
+						 true_distance(table, code, offset));
 }
 
-int
-flash_offset_enter(uint8_t *table, const FlashSketch *holder)
+static int
+offset_enter(uint8_t *table, const uint8_t *holder)
 {
 	Terms *terms = (Terms *) table;
 	float offset[FLASH_MAX_COORDINATES];
@@ -313,26 +395,29 @@ flash_offset_enter(uint8_t *table, const FlashSketch *holder)
 	return pack_distance(terms->inner_product, terms->base);
 }
 
-void
-flash_offset_focus(uint8_t *table, const FlashSketch *sketch)
+/* Inner products have no natural zero, so one is chosen. */
+static void
+offset_focus(uint8_t *table, const uint8_t *code)
 {
 	Terms *terms = (Terms *) table;
 
 	FLASH_ASSERT(terms->inner_product);
-	terms->focus += true_distance(table, sketch, NULL);
+	terms->focus += true_distance(table, code, NULL);
 }
 
-void
-flash_offset_sibling_table(const FlashModel *model, const FlashKernels *kernels,
-						   const uint8_t *code, uint8_t *table)
+/* Measures from the end of one coded offset to those of the same holder's others. */
+static void
+offset_lane_table(const FlashDistanceComputer *computer, const uint8_t *code, uint8_t *table)
 {
+	const FlashModel *model = computer->data;
 	float length =
 		flash_minifloat_unpack(FLASH_LENGTHS, flash_packed_length(code, model->code_bytes, 1));
 	float factor =
 		flash_minifloat_unpack(FLASH_LENGTHS, flash_packed_factor(code, model->code_bytes, 1));
 	float levels[4 * MAX_SUBSPACES];
 
-	*(Terms *) table = (Terms){.kernels = kernels, .model = model, .base = length * length};
+	*(Terms *) table =
+		(Terms){.kernels = computer->kernels, .model = model, .base = length * length};
 	decode(model, code, levels);
 	set_products(table, levels,
 				 -2 * factor * (float) coded_coordinates(model) /
@@ -361,13 +446,94 @@ scale_sums(Terms terms, const uint8_t *group, int code_bytes, uint32_t wanted,
 		sums[lane] = (uint16_t) pack_distance(terms.inner_product, distances[lane]);
 }
 
-void
-flash_offset_measure(const uint8_t *table, const uint8_t *group, int code_bytes, uint32_t wanted,
-					 uint16_t *distances)
+static uint32_t
+offset_measure(const uint8_t *table, const uint8_t *group, int code_bytes, uint32_t wanted,
+			   int bound, uint16_t *distances)
 {
 	const Terms *terms = (const Terms *) table;
 
 	memset(distances, 0, sizeof(uint16_t) * FLASH_GROUP_LANES);
 	terms->kernels->lookup(entries_of(table), group, code_bytes, wanted, FLASH_FAR, distances);
 	scale_sums(*terms, group, code_bytes, wanted, distances);
+	return wanted & flash_lanes_below(distances, bound);
 }
+
+static int
+offset_scale(int distance, float factor)
+{
+	if (distance >= FLASH_FAR)
+		return (int) FLASH_MIN(factor * (float) distance, FLASH_FAR);
+	return flash_minifloat_pack(SQUARES, factor * flash_minifloat_unpack(SQUARES, distance));
+}
+
+/* There is no typical distance, so the slack is a share of the edge. */
+static int
+offset_shorten(int distance, float slack)
+{
+	float root = FLASH_MAX(1 - slack, 0);
+
+	return offset_scale(distance, root * root);
+}
+
+static FlashDistanceComputer
+offset_computer(const FlashModel *model, const FlashKernels *kernels)
+{
+	return (FlashDistanceComputer){
+		.kernels = kernels,
+		.data = model,
+		.code_bytes = model->code_bytes,
+		.table_size = TERMS_SIZE + flash_table_size(model->code_bytes) +
+					  sizeof(float) * model->header->coordinates,
+		.largest_distance = FLASH_FAR,
+		.make_table = offset_table,
+		.measure = offset_measure,
+		.codes_coincide = offset_coincide,
+		.measure_code = offset_measure_code,
+		.enter_node = offset_enter,
+		.make_lane = offset_lane,
+		.lane_matches = offset_lane_matches,
+		.make_lane_table = offset_lane_table,
+		.scale_distance = offset_scale,
+		.shorten_distance = offset_shorten,
+		.focus = offset_focus,
+		.descent_reserve = DESCENT_RESERVE,
+		.ample_spacing = AMPLE_SPACING,
+		.twins_differ = true,
+	};
+}
+
+/* There are no tables to take the mean of, so one row stands for a cluster. */
+static void
+offset_centroid(const FlashModel *model, const FlashKernels *kernels, const uint8_t *codes,
+				const int *members, int count, uint8_t *centroid)
+{
+	(void) kernels;
+	memcpy(centroid, codes + members[count / 2] * model->centroid_size, model->centroid_size);
+}
+
+static void
+offset_measure_centroids(const FlashModel *model, const FlashKernels *kernels,
+						 const uint8_t *centroids, int centroid_count, const uint8_t *const *codes,
+						 int count, uint16_t (*distances)[FLASH_GROUP_LANES])
+{
+	(void) kernels;
+	for (int i = 0; i < centroid_count; i++, centroids += model->centroid_size)
+		for (int lane = 0; lane < count; lane++)
+			distances[i][lane] = (uint16_t) distance_between(model, centroids, codes[lane]);
+}
+
+const FlashCodingMethods flash_offset_coding = {
+	.name = "offset",
+	.factor_bytes = FLASH_FACTOR_BYTES,
+	.for_crowds = true,
+	.sketch_is_code = true,
+	.fixed_subspaces = offset_subspaces,
+	.fix_shape = offset_shape,
+	.model_size = offset_model_size,
+	.attach = offset_attach,
+	.encode = offset_encode,
+	.computer = offset_computer,
+	.query_table = offset_query_table,
+	.make_centroid = offset_centroid,
+	.measure_centroids = offset_measure_centroids,
+};

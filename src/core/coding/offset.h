@@ -11,55 +11,8 @@
 #ifndef FLASH_CORE_CODING_OFFSET_H
 #define FLASH_CORE_CODING_OFFSET_H
 
-#include "core/coding/minifloat.h"
-#include "core/coding/model.h"
+#include "core/coding/coding.h"
 
-/* The graph's distances are squares, of 2^-22 to 2^13 units: all that floats can tell apart. */
-#define FLASH_OFFSET_DISTANCES ((FlashMinifloat){0x1p-36F, 9, FLASH_FAR - 1})
-
-/* With fewer, the offsets are too rough to steer a walk. */
-#define FLASH_MIN_OFFSET_SUBSPACES 32
-
-/* The subspaces worth having for points of so many coordinates. */
-extern int flash_offset_subspaces(int coordinates);
-
-extern size_t flash_offset_table_size(const FlashModel *model);
-
-/* Code the offset from `holder` to `neighbour`. */
-extern void flash_offset_encode(const FlashModel *model, const FlashSketch *holder,
-								const FlashSketch *neighbour, uint8_t *code);
-
-/* Could flash_offset_encode() have given this code? Its rounding depends on the CPU. */
-extern bool flash_offset_matches(const FlashModel *model, const FlashSketch *holder,
-								 const FlashSketch *neighbour, const uint8_t *code);
-
-/* Begin a table for measuring from a point, given as a direction and a length. */
-extern void flash_offset_table(const FlashModel *model, const FlashKernels *kernels,
-							   const float *direction, double length, bool inner_product,
-							   uint8_t *table);
-
-/* The distance to a node's own point. */
-extern int flash_offset_distance(const uint8_t *table, const FlashSketch *sketch);
-
-/* The same, which also makes the table ready for the codes in that node. */
-extern int flash_offset_enter(uint8_t *table, const FlashSketch *holder);
-
-/* A table for measuring from the end of one coded offset to those of the same holder's others. */
-extern void flash_offset_sibling_table(const FlashModel *model, const FlashKernels *kernels,
-									   const uint8_t *code, uint8_t *table);
-
-/*
- * Inner products have no natural zero, so their distances are finest around that of one point.
- * Move that to a point near the answer. Distances from before and after cannot be compared.
- */
-extern void flash_offset_focus(uint8_t *table, const FlashSketch *sketch);
-
-/* As FlashKernels.lookup, but gives distances and leaves the bound alone. */
-extern void flash_offset_measure(const uint8_t *table, const uint8_t *group, int code_bytes,
-								 uint32_t wanted, uint16_t *distances);
-
-/* The distance between two nodes' own points. */
-extern int flash_offset_between(const FlashModel *model, const FlashSketch *a,
-								const FlashSketch *b);
+extern const FlashCodingMethods flash_offset_coding;
 
 #endif

@@ -7,9 +7,6 @@
 /* Nodes read on one layer, at most. A usual descent reads a few for each one that it keeps. */
 #define MAX_READS 512
 
-/* Lanes that are relative to a distant node are rough, so this many more are held in reserve. */
-#define RESERVE 8
-
 /* The distance of an entry, until it is read. */
 #define UNKNOWN (-1)
 
@@ -85,13 +82,15 @@ cross_layer(FlashStore *store, const FlashDistanceComputer *computer, uint8_t *t
 		crossing->read[crossing->reads++] = place.id;
 		if (flash_node_routes(node, level))
 		{
+			const uint8_t *code = flash_node_code(layout, node);
 			int count = flash_node_count(node);
 
-			if (place.distance == UNKNOWN || flash_is_relative(computer))
-				place.distance = flash_measure_code(computer, table, flash_node_code(layout, node));
+			if (place.distance == UNKNOWN)
+				place.distance = flash_measure_code(computer, table, code);
+			place.distance = flash_enter_node(computer, table, code, place.distance);
 			if (node->link != FLASH_NO_NODE)
 				shortlist_add(&crossing->kept, place.id, node->link, place.distance);
-			flash_measure_neighbours(computer, table, layout, node, count, distances);
+			flash_measure_block(computer, table, flash_node_block(layout, node), count, distances);
 			for (int lane = 0; lane < count; lane++)
 				if (distances[lane] <
 					FLASH_MIN(shortlist_bound(unread), shortlist_bound(&crossing->kept)))
@@ -105,12 +104,11 @@ FlashShortlist
 flash_descend_widely(FlashStore *store, const FlashDistanceComputer *computer, uint8_t *table,
 					 int level, int ef)
 {
-	int room = flash_is_relative(computer) ? FLASH_MIN(ef + RESERVE, FLASH_MAX_DESCENT_EF) : ef;
 	Crossing crossing;
 	FlashShortlist *kept = &crossing.kept;
 
 	*kept = (FlashShortlist){.room = ef};
-	crossing.unread.room = room;
+	crossing.unread.room = FLASH_MIN(ef + computer->descent_reserve, FLASH_MAX_DESCENT_EF);
 	for (int layer = FLASH_MAX_LEVELS - 1; layer > level; layer--)
 	{
 		crossing.unread.count = crossing.reads = 0;
@@ -136,11 +134,11 @@ void
 flash_focus_table(FlashStore *store, const FlashDistanceComputer *computer, uint8_t *table)
 {
 	FlashNodeId id =
-		flash_is_relative(computer) ? flash_descend(store, computer, table, 0) : FLASH_NO_NODE;
+		computer->focus != NULL ? flash_descend(store, computer, table, 0) : FLASH_NO_NODE;
 	const FlashNode *node = id != FLASH_NO_NODE ? flash_read(store, id) : NULL;
 
 	if (node == NULL)
 		return;
-	flash_offset_focus(table, flash_node_sketch(&store->layout, node));
+	computer->focus(table, flash_node_code(&store->layout, node));
 	flash_release(store);
 }

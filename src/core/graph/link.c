@@ -15,9 +15,6 @@
 /* The spacing is the distance of this candidate, which is the last row of a usual query. */
 #define SPACING_RANK 10
 
-/* Offset codes serve any spacing alike, until it falls below this, near the end of their scale. */
-#define AMPLE_OFFSET_SPACING 512
-
 FlashLinkRule
 flash_hnsw_rule(int capacity, int ef_construction)
 {
@@ -40,9 +37,7 @@ flash_monotonic_rule(const FlashModel *model, int ef_construction, double tau)
 {
 	return (FlashLinkRule){
 		.ef_construction = ef_construction,
-		.slack =
-			(float) (3 * tau *
-					 (model->header->coding == FLASH_CODING_OFFSET ? 1 : model->header->spacing)),
+		.slack = (float) (3 * tau * model->slack_unit),
 		.whole_path = true,
 	};
 }
@@ -262,12 +257,12 @@ double
 flash_log_spacing(const FlashLinker *linker)
 {
 	const FlashSelector *selector = &linker->selector;
+	int ample = linker->computer->ample_spacing;
 	int distance = selector->count > 0
 					   ? selector->candidates[FLASH_MIN(selector->count, SPACING_RANK) - 1].distance
 					   : FLASH_FAR;
 
-	return log1p(flash_is_relative(linker->computer) ? FLASH_MIN(distance, AMPLE_OFFSET_SPACING)
-													 : distance);
+	return log1p(ample > 0 ? FLASH_MIN(distance, ample) : distance);
 }
 
 void

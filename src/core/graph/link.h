@@ -5,6 +5,7 @@
 #ifndef FLASH_CORE_GRAPH_LINK_H
 #define FLASH_CORE_GRAPH_LINK_H
 
+#include "core/coding/model.h"
 #include "core/graph/walk.h"
 
 /* What tells the kinds of graph apart. */

@@ -11,7 +11,7 @@ flash_layout(FlashNodeFormat format)
 	int capacity = format.capacity;
 	int code_bytes = format.code_bytes;
 	int copied_bytes = format.compact ? 0 : code_bytes;
-	bool sketch_is_code = format.sketch.bits == FLASH_FLOAT_BITS;
+	bool sketch_is_code = format.sketch_is_code;
 	FlashLayout layout = {.capacity = capacity, .code_bytes = code_bytes, .sketch = format.sketch};
 
 	layout.code_offset =

@@ -4,7 +4,7 @@
  *	   header | diverse bits | own code | neighbour ids | neighbours' codes | sketch | keys
  *
  * A compact node lacks its neighbours' codes, which its store gathers when they are wanted.
- * A sketch of floats serves as the node's own code too, which then takes no other room.
+ * The sketch may serve as the node's own code too, which then takes no other room.
  * Nodes of every layer have this one layout, so a row on an upper layer has a slot there too.
  */
 #ifndef FLASH_CORE_GRAPH_NODE_H
@@ -86,6 +86,7 @@ typedef struct FlashNodeFormat
 	FlashSketchFormat sketch;
 	int key_bytes; /* a multiple of 4 */
 	bool compact;
+	bool sketch_is_code;
 } FlashNodeFormat;
 
 /* Makes the block of a compact node, in memory of its own, which the next call overwrites. */

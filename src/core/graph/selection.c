@@ -1,6 +1,5 @@
 #include "core/graph/selection.h"
 
-#include <math.h>
 #include <string.h>
 
 #include "core/base/arithmetic.h"
@@ -23,7 +22,7 @@ flash_selector_init(FlashSelector *selector, const FlashDistanceComputer *comput
 		.limits = flash_alloc_zero(sizeof(uint16_t) * lanes),
 		.open = flash_alloc(sizeof(uint32_t) * lanes / FLASH_GROUP_LANES),
 		.old_codes = flash_alloc((size_t) layout->capacity * computer->code_bytes),
-		.new_codes = flash_alloc(flash_is_relative(computer) ? lanes * computer->code_bytes : 0),
+		.new_codes = flash_alloc(computer->make_lane ? lanes * computer->code_bytes : 0),
 		.table = flash_alloc_zero(computer->table_size),
 	};
 }
@@ -67,17 +66,9 @@ flash_selector_add(FlashSelector *selector, FlashCandidate candidate)
 static inline uint16_t
 occlusion_limit(const FlashSelector *selector, uint16_t distance)
 {
-	float root;
-
 	if (selector->slack == 0)
 		return distance;
-	if (flash_is_relative(selector->computer))
-	{
-		root = FLASH_MAX(1 - selector->slack, 0);
-		return (uint16_t) flash_scale_distance(selector->computer, distance, root * root);
-	}
-	root = sqrtf(distance) - selector->slack;
-	return root > 0 ? (uint16_t) (root * root) : 0;
+	return (uint16_t) flash_shorten_distance(selector->computer, distance, selector->slack);
 }
 
 static inline bool
@@ -261,8 +252,8 @@ make_lanes(FlashSelector *selector, const FlashNode *owner)
 {
 	const FlashDistanceComputer *computer = selector->computer;
 
-	for (int i = 0; i < selector->count && flash_is_relative(computer); i++)
-		selector->candidates[i].code = flash_lane_for(
+	for (int i = 0; i < selector->count && computer->make_lane != NULL; i++)
+		selector->candidates[i].code = flash_make_lane(
 			computer, flash_node_code(selector->layout, owner), selector->candidates[i].code,
 			selector->new_codes + (size_t) i * computer->code_bytes);
 }
@@ -293,13 +284,6 @@ typedef struct Triangles
 	uint16_t from_target[FLASH_MAX_LANES];
 } Triangles;
 
-static inline void
-fill_group(uint16_t *values, uint16_t value)
-{
-	for (int i = 0; i < FLASH_GROUP_LANES; i++)
-		values[i] = value;
-}
-
 /* Apply the rule to one new edge: find whether it is occluded, or else clear what it occludes. */
 static bool
 judge_edge(const FlashSelector *selector, const Triangles *sides, int count, uint16_t distance,
@@ -308,8 +292,8 @@ judge_edge(const FlashSelector *selector, const Triangles *sides, int count, uin
 	uint16_t own[FLASH_GROUP_LANES];
 	uint16_t limits[FLASH_GROUP_LANES];
 
-	fill_group(own, distance);
-	fill_group(limits, occlusion_limit(selector, distance));
+	flash_fill_group(own, distance);
+	flash_fill_group(limits, occlusion_limit(selector, distance));
 	for (int first = 0; first < count; first += FLASH_GROUP_LANES)
 		if (diverse[first / FLASH_GROUP_LANES] & flash_first_lanes(count - first) &
 			~flash_lanes_less(own, sides->from_owner + first) &
@@ -373,8 +357,8 @@ flash_offer_edge(FlashSelector *selector, FlashNode *owner, FlashCandidate targe
 	for (int group = 0; group < groups; group++)
 	{
 		diverse[group] = owner->diverse[group];
-		fill_group(sides.from_owner + group * FLASH_GROUP_LANES, 0);
-		fill_group(sides.from_target + group * FLASH_GROUP_LANES, 0);
+		flash_fill_group(sides.from_owner + group * FLASH_GROUP_LANES, 0);
+		flash_fill_group(sides.from_target + group * FLASH_GROUP_LANES, 0);
 	}
 	measure_edges(selector, owner, sides.from_owner);
 	flash_measure_neighbours(computer, table, layout, owner, count, sides.from_target);
@@ -391,7 +375,7 @@ flash_offer_edge(FlashSelector *selector, FlashNode *owner, FlashCandidate targe
 	for (int group = 0; group < groups; group++)
 		owner->diverse[group] = diverse[group];
 	flash_block_put(computer->kernels, flash_node_block(layout, owner), lane,
-					flash_lane_for(computer, flash_node_code(layout, owner), target.code, room),
+					flash_make_lane(computer, flash_node_code(layout, owner), target.code, room),
 					layout->code_bytes);
 	set_edge(layout, owner, lane, &target);
 	flash_node_set_count(owner, FLASH_MAX(count, lane + 1));

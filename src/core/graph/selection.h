@@ -23,10 +23,7 @@ typedef struct FlashSelector
 	const FlashDistanceComputer *computer;
 	const FlashLayout *layout;
 
-	/*
-	 * An occluder must be this much closer: 3 tau, in roots of distance. Offset codes know no
-	 * typical distance, so there it is a share of the edge.
-	 */
+	/* An occluder must be this much closer: 3 tau. See flash_shorten_distance(). */
 	float slack;
 
 	/* Nearest first. Callers add up to the number they asked room for. */

@@ -130,17 +130,18 @@ flash_search_begin(FlashSearch *search, FlashStore *store, const FlashModel *mod
 		return;
 	search->computer = flash_distance_computer(model, kernels);
 	search->table = flash_alloc(search->computer.table_size);
-	flash_frontier_init(&search->frontier, flash_largest_distance(&search->computer));
+	flash_frontier_init(&search->frontier, search->computer.largest_distance);
 }
 
 /* This waits until a walk is wanted: a filtered scan may find its rows another way. */
 static void
 start_walk(FlashSearch *search)
 {
+	const FlashModel *model = search->computer.data;
 	bool inner_product = search->probe.metric == FLASH_METRIC_INNER_PRODUCT;
 
-	flash_model_query_table(search->computer.data, search->computer.kernels, search->probe.query,
-							inner_product, search->table);
+	model->methods->query_table(model, search->computer.kernels, search->probe.query, inner_product,
+								search->table);
 	if (inner_product)
 		flash_focus_table(search->store, &search->computer, search->table);
 	push_starts(search);
@@ -169,7 +170,7 @@ flash_search_steer(FlashSearch *search, FlashNodeFilter *filter)
 {
 	FLASH_ASSERT(search->guided && search->frontier.taken_count == 0);
 	if (search->steering == NULL)
-		search->steering = flash_steering_create(filter, flash_largest_distance(&search->computer));
+		search->steering = flash_steering_create(filter, search->computer.largest_distance);
 	search->steering->filter = filter;
 }
 

@@ -6,6 +6,7 @@
 #ifndef FLASH_CORE_SEARCH_SEARCH_H
 #define FLASH_CORE_SEARCH_SEARCH_H
 
+#include "core/coding/model.h"
 #include "core/graph/store.h"
 #include "core/search/frontier.h"
 #include "core/search/queue.h"

@@ -6,7 +6,6 @@
 #include "core/base/arithmetic.h"
 #include "core/base/host.h"
 #include "core/coding/factors.h"
-#include "core/coding/offset.h"
 #include "core/train/pca.h"
 #include "core/train/trial.h"
 
@@ -73,8 +72,7 @@ flash_training_model_size(const FlashTraining *training)
 	FlashModelHeader header = {.coordinates = flash_space_coordinates(training->dimensions)};
 	size_t largest = 0;
 
-	for (header.coding = FLASH_CODING_PLAIN; header.coding <= FLASH_CODING_DIRECTION;
-		 header.coding++)
+	for (header.coding = 0; header.coding < FLASH_CODINGS; header.coding++)
 	{
 		FlashCodeRoom room = training->codes[header.coding];
 
@@ -182,7 +180,7 @@ fill_codebook(FlashModel *model, FlashShape shape, const FlashTrial *trial)
 	flash_codebook_train(&model->codebook, arranged, trial->rows, FINAL_ITERATIONS);
 	scale = flash_codebook_sdt(&model->codebook, model->sdt);
 	header->sdt_scale = scale;
-	if (model->coding == FLASH_CODING_DIRECTION)
+	if (model->methods->factor_bytes > 0)
 		flash_pad_table(model->sdt, model->code_bytes, FLASH_CENTROIDS * FLASH_CENTROIDS);
 	header->agreement = flash_trial_agreement(trial, &model->codebook, arranged);
 	header->spacing = sqrtf(scale * flash_trial_spacing(trial, shape.components));
@@ -198,10 +196,15 @@ sampled_rows(const FlashTraining *training)
 	return (int) FLASH_CLAMP(rows, MIN_SAMPLED_ROWS, INT32_MAX);
 }
 
-/* Hubs can be as rare as one row in a thousand, so the whole sample is searched for them. */
+/*
+ * The one place that chooses a coding. Hubs can be as rare as one row in a thousand, so the whole
+ * sample is searched for them.
+ */
 static FlashCoding
 choose_coding(const FlashTraining *training, FlashSample *sample)
 {
+	if (training->crowded)
+		return FLASH_CODING_OFFSET;
 	if (training->codes[FLASH_CODING_DIRECTION].most > 0 &&
 		flash_sample_hubness(sample) > MAX_PLAIN_HUBNESS)
 		return FLASH_CODING_DIRECTION;
@@ -211,14 +214,14 @@ choose_coding(const FlashTraining *training, FlashSample *sample)
 static bool
 train_codebook(const FlashTraining *training, FlashSample *sample, FlashModelHeader *image)
 {
-	FlashCoding coding = choose_coding(training, sample);
-	int components = most_components(training, training->codes[coding]);
+	FlashCodeRoom room = training->codes[image->coding];
+	int components = most_components(training, room);
 	float *basis;
 	FlashTrial trial;
 	FlashShape shape;
 	FlashModel model;
 
-	sample->directions = coding == FLASH_CODING_DIRECTION;
+	sample->directions = flash_codings[image->coding]->of_directions;
 	sample->count = FLASH_MIN(sample->count, sampled_rows(training));
 	if (training->components == 0)
 		components = FLASH_MIN(components, sampled_rows(training) / SAMPLED_ROWS_PER_COMPONENT);
@@ -226,8 +229,7 @@ train_codebook(const FlashTraining *training, FlashSample *sample, FlashModelHea
 	if (basis == NULL)
 		return false;
 	flash_trial_init(&trial, sample, basis, components);
-	shape = choose_shape(training, training->codes[coding], &trial);
-	image->coding = coding;
+	shape = choose_shape(training, room, &trial);
 	image->subspaces = shape.subspaces;
 	image->components = shape.components;
 	image->rotated = shape.rotated;
@@ -238,19 +240,6 @@ train_codebook(const FlashTraining *training, FlashSample *sample, FlashModelHea
 	fill_projection(&model, shape, basis);
 	flash_free(basis);
 	return true;
-}
-
-/* Each coordinate gets as many of 4, 2 or 1 bits as there is room for. */
-static void
-shape_offsets(int subspaces, FlashModelHeader *image)
-{
-	FLASH_ASSERT(subspaces > 0 && subspaces <= flash_offset_subspaces(image->coordinates));
-	image->coding = FLASH_CODING_OFFSET;
-	image->subspaces = subspaces;
-	image->components = subspaces;
-	while (image->components < 4 * subspaces && 2 * image->components <= image->coordinates)
-		image->components *= 2;
-	image->variance_kept = 1;
 }
 
 bool
@@ -265,9 +254,10 @@ flash_train(const FlashTraining *training, const FlashSketchArray *sketches,
 		.coordinates = sketches->format.coordinates,
 		.centre_norm = centre->norm,
 		.unit = sample.unit,
+		.coding = choose_coding(training, &sample),
 	};
-	if (sketches->format.bits == FLASH_FLOAT_BITS)
-		shape_offsets(training->codes[FLASH_CODING_OFFSET].most, image);
+	if (flash_codings[image->coding]->fix_shape != NULL)
+		flash_codings[image->coding]->fix_shape(image, training->codes[image->coding].most);
 	else
 		trained = train_codebook(training, &sample, image);
 	memcpy(image + 1, centre->direction, sizeof(float) * image->coordinates);

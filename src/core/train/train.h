@@ -16,9 +16,8 @@ typedef struct FlashTraining
 	int dimensions;
 	uint64_t rows;  /* in the table, or zero to use the whole sample */
 	int components; /* zero to choose from the data */
-
-	/* By FlashCoding. Sketches of floats call for offset codes; otherwise training chooses. */
-	FlashCodeRoom codes[FLASH_CODINGS];
+	bool crowded;   /* see build/crowding.h; the sketches are then those of a coding for crowds */
+	FlashCodeRoom codes[FLASH_CODINGS]; /* by FlashCoding */
 } FlashTraining;
 
 /* The most subspaces worth choosing: about one bit of code for each dimension. */

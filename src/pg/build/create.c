@@ -115,8 +115,8 @@ build_trained(Relation heap, Relation index, IndexInfo *index_info, const FlashT
 	while ((outcome = try_build(heap, index, index_info, sample, &spec, result)) ==
 		   FLASH_TOO_CROWDED)
 	{
-		Assert(!spec.offsets);
-		spec.offsets = true;
+		Assert(!spec.crowded);
+		spec.crowded = true;
 		MemoryContextReset(context);
 	}
 	MemoryContextSwitchTo(caller);

@@ -40,7 +40,7 @@ flash_build_encode(FlashBuild *build, const FlashRows *rows, FlashEncodedRows *e
 	size_t code_bytes = build->model.own_code_bytes;
 	uint8 *codes = palloc(code_bytes * FLASH_GROUP_LANES);
 	uint8 *record = palloc(code_bytes + 1);
-	bool watches_crowding = flash_may_try_offsets(build->spec);
+	bool watches_crowding = flash_may_prove_crowded(build->spec);
 	double log_error = 0;
 	FlashCrowding crowding;
 	FlashEncoder encoder;

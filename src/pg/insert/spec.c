@@ -1,6 +1,5 @@
 #include "postgres.h"
 
-#include "core/coding/offset.h"
 #include "pg/insert/spec.h"
 
 /* In distances between near rows. More keeps more edges, until every list is full. */
@@ -79,24 +78,28 @@ most_worth_having(const FlashSpec *spec, FlashCoding coding, int useful)
 	return most;
 }
 
-/* Version 1 has only plain codes. Whoever shapes a codebook by hand is not given offset codes. */
+/*
+ * A code that is asked for and too long is cut down, but not to make room for factors. Whoever
+ * shapes a codebook by hand is not given a coding that has none.
+ */
 static FlashCodeRoom
 room_for(const FlashSpec *spec, FlashCoding coding)
 {
+	const FlashCodingMethods *methods = flash_codings[coding];
 	const FlashOptions *options = &spec->options;
 	int dimensions = spec->meta.dimensions;
 	int limit = most_that_fit(spec, coding);
 
-	if (coding != FLASH_CODING_PLAIN && (spec->meta.version < 2 || options->subspaces > limit))
+	if (!flash_knows_coding(&spec->meta, coding) ||
+		(options->subspaces > limit && methods->factor_bytes > 0))
 		return (FlashCodeRoom){0};
-	if (coding != FLASH_CODING_OFFSET)
+	if (methods->fixed_subspaces == NULL)
 		return (FlashCodeRoom){
 			Min(options->subspaces, limit),
 			most_worth_having(spec, coding, Min(flash_useful_subspaces(dimensions), limit))};
-	if (options->subspaces > 0 || options->pca_dims > 0 || limit < FLASH_MIN_OFFSET_SUBSPACES)
+	if (options->subspaces > 0 || options->pca_dims > 0)
 		return (FlashCodeRoom){0};
-	return (FlashCodeRoom){
-		.most = Min(flash_offset_subspaces(flash_space_coordinates(dimensions)), limit)};
+	return (FlashCodeRoom){0, methods->fixed_subspaces(flash_space_coordinates(dimensions), limit)};
 }
 
 FlashTraining
@@ -105,6 +108,7 @@ flash_training_for(const FlashSpec *spec)
 	FlashTraining training = {
 		.dimensions = spec->meta.dimensions,
 		.components = Min(spec->options.pca_dims, spec->meta.dimensions),
+		.crowded = spec->crowded,
 	};
 
 	for (FlashCoding coding = 0; coding < FLASH_CODINGS; coding++)
@@ -114,38 +118,36 @@ flash_training_for(const FlashSpec *spec)
 }
 
 bool
-flash_may_try_offsets(const FlashSpec *spec)
+flash_may_prove_crowded(const FlashSpec *spec)
 {
-	return !spec->offsets && room_for(spec, FLASH_CODING_OFFSET).most > 0;
-}
-
-static FlashLayout
-largest_layout(const FlashSpec *spec, FlashCoding coding)
-{
-	FlashCodeRoom room = room_for(spec, coding);
-
-	return layout_with(spec, coding, room.subspaces ? room.subspaces : room.most);
+	for (FlashCoding coding = 0; coding < FLASH_CODINGS && !spec->crowded; coding++)
+		if (flash_codings[coding]->for_crowds && room_for(spec, coding).most > 0)
+			return true;
+	return false;
 }
 
 FlashLayout
 flash_layout_for(const FlashSpec *spec, const FlashModel *model)
 {
-	FlashLayout plain;
-	FlashLayout direction;
+	FlashLayout largest = {0};
 
 	if (model != NULL)
-		return layout_with(spec, model->coding, model->header->subspaces);
-	if (spec->offsets)
-		return largest_layout(spec, FLASH_CODING_OFFSET);
-	plain = largest_layout(spec, FLASH_CODING_PLAIN);
-	direction = largest_layout(spec, FLASH_CODING_DIRECTION);
-	return plain.size >= direction.size ? plain : direction;
+		return layout_with(spec, model->header->coding, model->header->subspaces);
+	for (FlashCoding coding = 0; coding < FLASH_CODINGS; coding++)
+	{
+		FlashCodeRoom room = room_for(spec, coding);
+		FlashLayout layout = layout_with(spec, coding, room.subspaces ? room.subspaces : room.most);
+
+		if (flash_codings[coding]->for_crowds == spec->crowded && layout.size > largest.size)
+			largest = layout;
+	}
+	return largest;
 }
 
 FlashLayoutKind
 flash_layout_kind_for(const FlashSpec *spec, const FlashModel *model)
 {
-	FlashMeta meta = meta_with(spec, model->coding, model->header->subspaces);
+	FlashMeta meta = meta_with(spec, model->header->coding, model->header->subspaces);
 
 	return flash_may_be_compact(&meta) ? spec->options.layout : FLASH_LAYOUT_FAST;
 }

@@ -13,7 +13,7 @@ typedef struct FlashSpec
 {
 	FlashOptions options;
 	FlashMeta meta; /* only what outlasts a generation counts: version, dimensions and keys */
-	bool offsets;   /* the rows have proved too crowded for the other codings */
+	bool crowded;   /* the rows have proved to be so; see core/build/crowding.h */
 } FlashSpec;
 
 /*
@@ -25,8 +25,8 @@ extern void flash_check_spec(const FlashSpec *spec);
 /* What to train. Options that cannot be met are cut down, since nothing may fail on them. */
 extern FlashTraining flash_training_for(const FlashSpec *spec);
 
-/* Could offset codes be had, and are they not in use yet? */
-extern bool flash_may_try_offsets(const FlashSpec *spec);
+/* Could a coding for crowded rows be had, and is it not in use yet? */
+extern bool flash_may_prove_crowded(const FlashSpec *spec);
 
 /*
  * The nodes that `model` would give; without one, the largest that training can lead to. They are

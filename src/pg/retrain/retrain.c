@@ -66,8 +66,8 @@ flash_successor_spec(Relation index)
 	FlashSpec spec = {.options = flash_index_options(index), .meta = flash_meta_read(index)};
 	const FlashGeneration *current = &spec.meta.current;
 
-	spec.offsets = current->coding == FLASH_CODING_OFFSET && !flash_has_drifted(current) &&
-				   flash_may_try_offsets(&spec);
+	spec.crowded = flash_codings[current->coding]->for_crowds && !flash_has_drifted(current) &&
+				   flash_may_prove_crowded(&spec);
 	return spec;
 }
 
@@ -352,8 +352,8 @@ flash_retrain(Relation index, int memory)
 	flash_lock(index, FLASH_LOCK_SHARING, ExclusiveLock);
 	while (retrain(&(Retraining){.index = index}, &spec, number, memory))
 	{
-		Assert(!spec.offsets);
-		spec.offsets = true;
+		Assert(!spec.crowded);
+		spec.crowded = true;
 		MemoryContextReset(context);
 	}
 	UnlockPage(index, FLASH_LOCK_SHARING, ExclusiveLock);

@@ -79,7 +79,7 @@ report_node(Check *check, FlashNodeId id, const char *fault)
 		flash_report_fault(check->graph.index, id / check->graph.slots_per_page, fault);
 }
 
-/* Twins under offset coding are each near their head, which says nothing exact of any two. */
+/* Each twin coincides with its head, which under some codings says nothing exact of any two. */
 static bool
 codes_agree(const Check *check, const FlashNode *target, const uint8 *lane)
 {
@@ -89,7 +89,7 @@ codes_agree(const Check *check, const FlashNode *target, const uint8 *lane)
 
 	if (lane != NULL)
 		return flash_lane_matches(computer, own, code, lane);
-	return (target->role == FLASH_NODE_TWIN && flash_is_relative(computer)) ||
+	return (target->role == FLASH_NODE_TWIN && computer->twins_differ) ||
 		   flash_codes_coincide(computer, own, code);
 }
 

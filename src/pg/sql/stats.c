@@ -39,12 +39,6 @@ typedef struct ResultRow
 	int count;
 } ResultRow;
 
-static const char *const coding_names[FLASH_CODINGS] = {
-	[FLASH_CODING_PLAIN] = "plain",
-	[FLASH_CODING_DIRECTION] = "direction",
-	[FLASH_CODING_OFFSET] = "offset",
-};
-
 static void
 look_up(Census *census, ItemPointerData tid)
 {
@@ -177,7 +171,7 @@ flash_hnsw_stats(PG_FUNCTION_ARGS)
 	add_model(&row, &census, &options);
 	add_column(&row, true, Int32GetDatum(census.graph.meta.version));
 	add_column(&row, census.graph.model != NULL,
-			   CStringGetTextDatum(coding_names[census.graph.meta.current.coding]));
+			   CStringGetTextDatum(flash_codings[census.graph.meta.current.coding]->name));
 	add_column(&row, census.graph.model != NULL,
 			   CStringGetTextDatum(flash_layout_name(census.graph.meta.current.layout)));
 	flash_subject_close(&subject);

@@ -25,6 +25,7 @@ flash_meta_layout(const FlashMeta *meta)
 			flash_sketch_format(generation->coding, flash_space_coordinates(meta->dimensions)),
 		.key_bytes = flash_key_offset(meta, FLASH_MAX_KEYS),
 		.compact = generation->layout == FLASH_LAYOUT_COMPACT,
+		.sketch_is_code = flash_codings[generation->coding]->sketch_is_code,
 	};
 
 	if (!flash_is_trained(generation))
@@ -75,7 +76,7 @@ static bool
 is_sane_training(const FlashGeneration *generation)
 {
 	if (!flash_is_trained(generation))
-		return generation->code_bytes == 0 && generation->coding == FLASH_CODING_PLAIN;
+		return generation->code_bytes == 0 && generation->coding == 0;
 	return generation->capacity <= FLASH_MAX_NEIGHBOURS && generation->code_bytes > 0 &&
 		   generation->code_bytes <= FLASH_MAX_CODE_BYTES && generation->code_bytes % 4 == 0 &&
 		   generation->model_size >= sizeof(FlashModelHeader) &&
@@ -111,7 +112,7 @@ flash_meta_fault(const char *page)
 		return "The metapage describes an impossible directory";
 	if (current->number == 0 || current->number > meta->last_generation ||
 		current->graph > FLASH_GRAPH_TAUMG || !is_sane_training(current) ||
-		current->coding > (meta->version >= 2 ? FLASH_CODING_OFFSET : FLASH_CODING_PLAIN) ||
+		!flash_knows_coding(meta, current->coding) ||
 		current->layout > (flash_may_be_compact(meta) ? FLASH_LAYOUT_COMPACT : FLASH_LAYOUT_FAST) ||
 		!(fabsf(current->trained_log_spacing) + fabsf(current->recent_log_spacing) <
 		  MAX_LOG_ERROR) ||

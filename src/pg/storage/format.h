@@ -224,11 +224,17 @@ flash_has_directory(const FlashMeta *meta)
 	return meta->version >= 2 && flash_is_trained(&meta->current);
 }
 
-/* An offset code is relative to the node that holds it, so there is no one code to look up. */
+/* Version 1 has only the first coding. */
+static inline bool
+flash_knows_coding(const FlashMeta *meta, uint32 coding)
+{
+	return coding < (meta->version >= 2 ? FLASH_CODINGS : 1);
+}
+
 static inline bool
 flash_may_be_compact(const FlashMeta *meta)
 {
-	return flash_has_directory(meta) && meta->current.coding != FLASH_CODING_OFFSET;
+	return flash_has_directory(meta) && flash_codings[meta->current.coding]->can_be_compact;
 }
 
 /* The bytes in an entry of a field, or zero if the index lacks the field. */

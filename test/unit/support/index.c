@@ -17,9 +17,11 @@ flash_index_node(FlashIndex *index, FlashNodeId id)
 FlashIndex *
 flash_index_create(const FlashTable *table, int capacity, int ef)
 {
-	FlashLayout layout = flash_layout((FlashNodeFormat){.capacity = capacity,
-														.code_bytes = table->model.code_bytes,
-														.sketch = table->sketches.format});
+	FlashLayout layout =
+		flash_layout((FlashNodeFormat){.capacity = capacity,
+									   .code_bytes = table->model.code_bytes,
+									   .sketch = table->sketches.format,
+									   .sketch_is_code = table->model.methods->sketch_is_code});
 	FlashIndex *index = flash_alloc_zero(sizeof(FlashIndex));
 	int rows = table->vectors.rows;
 

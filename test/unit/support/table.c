@@ -1,6 +1,7 @@
 #include "table.h"
 
 #include "core/coding/offset.h"
+#include "core/coding/offset.h"
 #include "core/train/algebra.h"
 #include "host.h"
 #include "tap.h"
@@ -120,10 +121,12 @@ flash_table_choosing(FlashVectors vectors, FlashMetric metric, bool offsets)
 	FlashTable *table =
 		sketch_table(vectors, metric, offsets ? FLASH_CODING_OFFSET : FLASH_CODING_PLAIN);
 	FlashCodeRoom room = {.most = flash_useful_subspaces(vectors.dimensions)};
-	FlashCodeRoom offset_room = {.most = flash_offset_subspaces(table->space.coordinates)};
+	FlashCodeRoom offset_room = {
+		.most = flash_offset_coding.fixed_subspaces(table->space.coordinates, FLASH_MAX_SUBSPACES)};
 
-	train(table,
-		  (FlashTraining){.dimensions = vectors.dimensions, .codes = {room, room, offset_room}});
+	train(table, (FlashTraining){.dimensions = vectors.dimensions,
+								 .crowded = offsets,
+								 .codes = {room, room, offset_room}});
 	return table;
 }
 

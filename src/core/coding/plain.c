@@ -1,0 +1,174 @@
+#include "core/coding/plain.h"
+
+#include <math.h>
+
+#include "core/base/host.h"
+
+size_t
+flash_plain_model_size(const FlashModelHeader *header, int code_bytes)
+{
+	FlashCodebook codebook = flash_codebook_shape(header);
+	int length = codebook.subspaces * codebook.subspace_dims;
+
+	return sizeof(*header) + sizeof(float) * (header->coordinates + FLASH_CENTROIDS * length) +
+		   flash_table_size(code_bytes) * FLASH_CENTROIDS +
+		   flash_weights_size(length, header->coordinates);
+}
+
+void
+flash_plain_attach(FlashModel *model)
+{
+	int coordinates = model->header->coordinates;
+	int length = model->codebook.subspaces * model->codebook.subspace_dims;
+	size_t table_size = flash_table_size(model->code_bytes);
+
+	model->own_code_bytes = model->code_bytes;
+	model->centroid_size = table_size;
+	model->slack_unit = model->header->spacing;
+	model->codebook.centroids = model->centre.direction + coordinates;
+	model->sdt = (uint8_t *) (model->codebook.centroids + FLASH_CENTROIDS * length);
+	flash_weights_attach(&model->projection, model->sdt + table_size * FLASH_CENTROIDS, length,
+						 coordinates);
+}
+
+/* What a code loses is what lies outside the components, and then what the codebook misses. */
+double
+flash_encode_projected(const FlashEncoder *encoder, const FlashSketchArray *sketches,
+					   FlashRowCoder coder, uint8_t *codes)
+{
+	const FlashModel *model = encoder->model;
+	int length = model->projection.rows;
+	float *row = encoder->projected;
+	double log_error = 0;
+
+	flash_weights_apply(&model->projection, encoder->kernels, sketches, encoder->scratch, row);
+	for (int i = 0; i < sketches->count; i++, row += length, codes += model->code_bytes)
+	{
+		const FlashSketch *sketch = flash_sketch_at(sketches, i);
+		float reach = flash_in_units(model, sketch->norm);
+		float outside =
+			1 + FLASH_MIN(sketch->error * sketch->error, 0.02F) - flash_dot(row, row, length);
+		float error = FLASH_MAX(outside, 0) * reach * reach + coder(model, row, reach, codes);
+
+		log_error += logf((float) FLASH_ERROR_FLOOR + error);
+	}
+	return log_error;
+}
+
+static void
+scale_row(float *row, int length, float factor)
+{
+	for (int i = 0; i < length; i++)
+		row[i] *= factor;
+}
+
+static float
+code_row(const FlashModel *model, float *row, float length, uint8_t *code)
+{
+	scale_row(row, model->projection.rows, length);
+	return flash_codebook_encode(&model->codebook, row, code);
+}
+
+static double
+plain_encode(const FlashEncoder *encoder, const FlashSketchArray *sketches, uint8_t *codes)
+{
+	return flash_encode_projected(encoder, sketches, code_row, codes);
+}
+
+float *
+flash_project_query(const FlashModel *model, const FlashKernels *kernels, const FlashPoint *query)
+{
+	const FlashWeights *projection = &model->projection;
+	float *row =
+		flash_alloc(sizeof(float) * projection->rows + flash_weights_scratch_size(projection, 1));
+
+	flash_weights_apply_direction(projection, kernels, query->direction, row + projection->rows,
+								  row);
+	return row;
+}
+
+static void
+plain_query_table(const FlashModel *model, const FlashKernels *kernels, const FlashPoint *query,
+				  bool inner_product, uint8_t *table)
+{
+	float *row = flash_project_query(model, kernels, query);
+
+	scale_row(row, model->projection.rows, inner_product ? 1 : flash_in_units(model, query->norm));
+	flash_codebook_query_table(&model->codebook, row, inner_product, table);
+	flash_free(row);
+}
+
+static void
+plain_table(const FlashDistanceComputer *computer, const uint8_t *code, uint8_t *table)
+{
+	const FlashModel *model = computer->data;
+
+	computer->kernels->pick_rows(model->sdt, code, computer->code_bytes, table);
+}
+
+static FlashDistanceComputer
+plain_computer(const FlashModel *model, const FlashKernels *kernels)
+{
+	return (FlashDistanceComputer){
+		.kernels = kernels,
+		.data = model,
+		.code_bytes = model->code_bytes,
+		.table_size = flash_table_size(model->code_bytes),
+		.largest_distance = 2 * model->code_bytes * FLASH_MAX_TABLE_ENTRY,
+		.make_table = plain_table,
+		.measure = kernels->lookup,
+	};
+}
+
+/*
+ * The mean of some codes' distance tables measures the distance to their centroid, plus a constant.
+ * So clustering runs on the same lookup kernel as everything else. It sees only the codewords.
+ */
+void
+flash_mean_table(const FlashModel *model, const FlashKernels *kernels, const uint8_t *codes,
+				 const int *members, int count, uint8_t *restrict table)
+{
+	size_t size = model->centroid_size;
+	uint16_t sums[FLASH_MAX_TABLE_SIZE];
+	uint16_t reciprocal;
+
+	count = FLASH_MIN(count, 256);
+	reciprocal = (uint16_t) (UINT16_MAX / count);
+	for (size_t j = 0; j < size; j++)
+		sums[j] = (uint16_t) ((count + 1) / 2);
+	for (int i = 0; i < count; i++)
+	{
+		kernels->pick_rows(model->sdt, codes + (size_t) members[i] * model->code_bytes,
+						   model->code_bytes, table);
+		for (size_t j = 0; j < size; j++)
+			sums[j] += table[j];
+	}
+	for (size_t j = 0; j < size; j++)
+		table[j] = (uint8_t) (((uint32_t) sums[j] * reciprocal) >> 16);
+}
+
+void
+flash_measure_tables(const FlashModel *model, const FlashKernels *kernels, const uint8_t *tables,
+					 int table_count, const uint8_t *const *codes, int count,
+					 uint16_t (*distances)[FLASH_GROUP_LANES])
+{
+	uint8_t group[FLASH_GROUP_LANES * FLASH_MAX_CODE_BYTES];
+
+	flash_block_fill(kernels, group, codes, count, model->code_bytes);
+	for (int i = 0; i < table_count; i++)
+		kernels->lookup(tables + i * model->centroid_size, group, model->code_bytes,
+						flash_first_lanes(count), FLASH_FAR, distances[i]);
+}
+
+const FlashCodingMethods flash_plain_coding = {
+	.name = "plain",
+	.can_be_compact = true,
+	.model_size = flash_plain_model_size,
+	.attach = flash_plain_attach,
+	.encode = plain_encode,
+	.computer = plain_computer,
+	.query_table = plain_query_table,
+	.make_centroid = flash_mean_table,
+	.measure_centroids = flash_measure_tables,
+	.biased_centroids = true,
+};
