@@ -15,7 +15,7 @@ fill_and_verify(FlashStore *store, FlashNodeId nodes)
 	{
 		FlashNode *node = flash_write(store, id);
 
-		memset(flash_node_lengths(layout, node), 0xff, flash_lengths_size(layout));
+		memset(flash_edge_lengths(store, node), 0xff, flash_lengths_size(layout));
 		memset(node, 0xff, layout->size);
 		node->link = id;
 		flash_commit(store);

@@ -15,7 +15,7 @@ typedef struct World
 {
 	FlashModel model;
 	FlashDistanceComputer computer;
-	FlashLayout layout;
+	FlashStore store; /* of the one node, so it needs no methods */
 	FlashSelector selector;
 	FlashNode *owner;
 	uint8_t *codes;
@@ -89,13 +89,13 @@ make_world(World *world, int code_bytes, int capacity, float slack)
 	world->model.sdt = flash_alloc(flash_table_size(code_bytes) * FLASH_CENTROIDS);
 	flash_codebook_sdt(&codebook, world->model.sdt);
 	world->computer = flash_distance_computer(&world->model, flash_kernels(FLASH_SIMD_AUTO));
-	world->layout = flash_layout((FlashNodeFormat){
+	world->store.layout = flash_layout((FlashNodeFormat){
 		.capacity = capacity, .code_bytes = code_bytes, .sketch = flash_centred_format(32)});
 	world->codes = flash_random_bytes(&world->random, (size_t) NODES * code_bytes, UINT8_MAX);
-	world->owner = flash_alloc(world->layout.size);
-	flash_node_init_above(&world->layout, world->owner, 0, FLASH_NO_NODE, (FlashRowId){0},
+	world->owner = flash_alloc(world->store.layout.size);
+	flash_node_init_above(&world->store.layout, world->owner, 0, FLASH_NO_NODE, (FlashRowId){0},
 						  code_of(world, 0));
-	flash_selector_init(&world->selector, &world->computer, &world->layout, slack, NODES);
+	flash_selector_init(&world->selector, &world->computer, &world->store, slack, NODES);
 }
 
 static void
@@ -107,13 +107,13 @@ expect_edges(const World *world, const Edges *edges)
 	EXPECT_EQUAL(world->owner->count, edges->count);
 	for (int lane = 0; lane < world->owner->count; lane++)
 	{
-		FlashNodeId id = flash_node_ids(&world->layout, world->owner)[lane];
+		FlashNodeId id = flash_node_ids(&world->store.layout, world->owner)[lane];
 
 		EXPECT(edges->present[id] && !met[id]);
 		EXPECT_EQUAL(world->owner->diverse[lane / 32] >> lane % 32 & 1, edges->diverse[id]);
-		flash_block_get(flash_node_block(&world->layout, world->owner), lane, code,
-						world->layout.code_bytes);
-		EXPECT(memcmp(code, code_of(world, (int) id), world->layout.code_bytes) == 0);
+		flash_block_get(flash_node_block(&world->store.layout, world->owner), lane, code,
+						world->store.layout.code_bytes);
+		EXPECT(memcmp(code, code_of(world, (int) id), world->store.layout.code_bytes) == 0);
 		met[id] = true;
 	}
 }
@@ -130,7 +130,7 @@ select_plainly(const World *world, const bool *offered, int fill)
 	for (int i = 0; i < count; i++)
 	{
 		int id = (int) candidates[i].id;
-		bool keep = edges.count < world->layout.capacity;
+		bool keep = edges.count < world->store.layout.capacity;
 
 		EXPECT(!listed[id] && candidates[i].distance == distance(world, 0, id));
 		EXPECT(i == 0 || candidates[i - 1].distance <= candidates[i].distance);
@@ -159,7 +159,7 @@ test_select(World *world)
 	for (int round = 0; round < LENGTH(counts); round++)
 	{
 		uint64_t gone[NODES / 64 + 1] = {0};
-		int fill = world->layout.capacity * (round % 3) / 2;
+		int fill = world->store.layout.capacity * (round % 3) / 2;
 		bool offered[NODES];
 		int chosen;
 
@@ -194,7 +194,7 @@ weakness(const World *world, const Edges *edges, int id)
 static bool
 offer_plainly(const World *world, Edges *edges, int target, bool insist)
 {
-	const FlashNodeId *ids = flash_node_ids(&world->layout, world->owner);
+	const FlashNodeId *ids = flash_node_ids(&world->store.layout, world->owner);
 	int own = distance(world, 0, target);
 	Edges after = *edges;
 	bool occluded = false;
@@ -211,7 +211,7 @@ offer_plainly(const World *world, Edges *edges, int target, bool insist)
 	after.present[target] = true;
 	after.diverse[target] = !occluded || insist;
 
-	if (++after.count > world->layout.capacity)
+	if (++after.count > world->store.layout.capacity)
 	{
 		for (int lane = 0; lane < edges->count; lane++)
 			if (weakness(world, &after, (int) ids[lane]) >= weakness(world, &after, weakest))
@@ -231,7 +231,7 @@ test_offer(World *world)
 	uint8_t *table = flash_alloc(world->computer.table_size);
 	Edges edges = {0};
 
-	for (int round = 0; round < 2 * world->layout.capacity + 50; round++)
+	for (int round = 0; round < 2 * world->store.layout.capacity + 50; round++)
 	{
 		int target = 1 + flash_random_below(&world->random, NODES - 1);
 		bool insist = round % 10 == 9;
@@ -243,7 +243,7 @@ test_offer(World *world)
 					 wanted);
 		expect_edges(world, &edges);
 	}
-	EXPECT_EQUAL(edges.count, world->layout.capacity);
+	EXPECT_EQUAL(edges.count, world->store.layout.capacity);
 }
 
 int

@@ -4,8 +4,8 @@
 
 #include "baseline.h"
 #include "core/base/arithmetic.h"
-#include "core/vector/point.h"
 #include "core/train/algebra.h"
+#include "core/vector/point.h"
 #include "host.h"
 
 #define VARIANCE_KEPT 0.9

@@ -42,7 +42,7 @@ arena_write(FlashStore *store, FlashNodeId id)
 	FlashArena *arena = (FlashArena *) store;
 
 	FLASH_ASSERT(arena->held_lock == NULL);
-	__builtin_prefetch(flash_node_lengths(&store->layout, node_at(store, id)), 1);
+	__builtin_prefetch(flash_edge_lengths(store, node_at(store, id)), 1);
 	arena->held_lock = &arena->header->locks[id];
 	for (int spins = 0; __atomic_exchange_n(arena->held_lock, 1, __ATOMIC_ACQUIRE) != 0;)
 		while (__atomic_load_n(arena->held_lock, __ATOMIC_RELAXED) != 0)
@@ -165,12 +165,11 @@ flash_arena_attach_parts(FlashArena *arena, void *const *memory, int parts,
 	FlashNodeId nodes = header->limit;
 
 	*arena = (FlashArena){
-		.store = {&arena_methods, *layout},
+		.store = {&arena_methods, *layout, .keeps_lengths = true},
 		.header = header,
 		.stride = node_stride(layout),
 		.stripe_shift = stripe_shift(nodes),
 	};
-	arena->store.layout.keeps_lengths = true;
 	for (int part = 0; part < parts; part++)
 	{
 		uint8_t *start =

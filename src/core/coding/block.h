@@ -55,6 +55,21 @@ flash_first_lanes(int count)
 	return count >= FLASH_GROUP_LANES ? UINT32_MAX : (UINT32_C(1) << count) - 1;
 }
 
+static inline bool
+flash_lane_is_set(const uint32_t *masks, int lane)
+{
+	return (masks[lane / FLASH_GROUP_LANES] >> lane % FLASH_GROUP_LANES) & 1;
+}
+
+static inline void
+flash_set_lane(uint32_t *masks, int lane, bool value)
+{
+	uint32_t *mask = &masks[lane / FLASH_GROUP_LANES];
+	int shift = lane % FLASH_GROUP_LANES;
+
+	*mask = (*mask & ~(UINT32_C(1) << shift)) | (uint32_t) value << shift;
+}
+
 /* Remove the lowest lane from a mask, and return it. */
 static inline int
 flash_take_lane(uint32_t *lanes)

@@ -90,7 +90,8 @@ cross_layer(FlashStore *store, const FlashDistanceComputer *computer, uint8_t *t
 			place.distance = flash_enter_node(computer, table, code, place.distance);
 			if (node->link != FLASH_NO_NODE)
 				shortlist_add(&crossing->kept, place.id, node->link, place.distance);
-			flash_measure_block(computer, table, flash_node_block(layout, node), count, distances);
+			flash_measure_block(computer, table, flash_neighbour_codes(store, node, count), count,
+								distances);
 			for (int lane = 0; lane < count; lane++)
 				if (distances[lane] <
 					FLASH_MIN(shortlist_bound(unread), shortlist_bound(&crossing->kept)))

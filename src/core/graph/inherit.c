@@ -30,7 +30,7 @@ read_legacy(FlashWalk *walk, FlashNodeId donor, Legacy *legacy)
 		flash_measure_code(walk->computer, walk->table, flash_node_code(layout, node));
 	legacy->count = flash_node_routes(node, walk->level) ? flash_node_count(node) : 0;
 	memcpy(legacy->ids, flash_node_ids(layout, node), sizeof(FlashNodeId) * legacy->count);
-	flash_measure_neighbours(walk->computer, walk->table, layout, node, legacy->count,
+	flash_measure_neighbours(walk->store, walk->computer, walk->table, node, legacy->count,
 							 legacy->distances);
 	flash_release(walk->store);
 }

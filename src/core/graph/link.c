@@ -46,8 +46,8 @@ static void
 allocate_walk(FlashLinker *linker, int ef)
 {
 	flash_walk_init(&linker->walk, linker->store, linker->computer, ef);
-	flash_selector_init(&linker->selector, linker->computer, &linker->store->layout,
-						linker->rule.slack, linker->walk.max_hops);
+	flash_selector_init(&linker->selector, linker->computer, linker->store, linker->rule.slack,
+						linker->walk.max_hops);
 }
 
 static void
@@ -286,7 +286,8 @@ flash_link_back(FlashLinker *linker, FlashNodeId id)
 	node = flash_read(linker->store, id);
 	count = flash_node_count(node);
 	memcpy(ids, flash_node_ids(layout, node), sizeof(FlashNodeId) * count);
-	flash_measure_neighbours(linker->computer, linker->table, layout, node, count, distances);
+	flash_measure_neighbours(linker->store, linker->computer, linker->table, node, count,
+							 distances);
 	flash_release(linker->store);
 	for (int lane = 0; lane < count; lane++)
 		offer_back(linker, &(FlashCandidate){.id = ids[lane], .distance = distances[lane]}, false);

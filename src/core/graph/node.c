@@ -12,7 +12,10 @@ flash_layout(FlashNodeFormat format)
 	int code_bytes = format.code_bytes;
 	int copied_bytes = format.compact ? 0 : code_bytes;
 	bool sketch_is_code = format.sketch_is_code;
-	FlashLayout layout = {.capacity = capacity, .code_bytes = code_bytes, .sketch = format.sketch};
+	FlashLayout layout = {.capacity = capacity,
+						  .code_bytes = code_bytes,
+						  .sketch = format.sketch,
+						  .compact = format.compact};
 
 	layout.code_offset =
 		(int) (sizeof(FlashNode) + sizeof(uint32_t) * FLASH_DIVIDE_UP(capacity, FLASH_GROUP_LANES));

@@ -11,6 +11,7 @@
 #define FLASH_CORE_GRAPH_NODE_H
 
 #include "core/base/arithmetic.h"
+#include "core/base/host.h"
 #include "core/simd/kernels.h"
 #include "core/vector/sketch.h"
 
@@ -89,14 +90,6 @@ typedef struct FlashNodeFormat
 	bool sketch_is_code;
 } FlashNodeFormat;
 
-/* Makes the block of a compact node, in memory of its own, which the next call overwrites. */
-typedef struct FlashBlockSource FlashBlockSource;
-
-struct FlashBlockSource
-{
-	uint8_t *(*gather)(FlashBlockSource *source, const FlashNode *node);
-};
-
 typedef struct FlashLayout
 {
 	int capacity;
@@ -111,8 +104,7 @@ typedef struct FlashLayout
 	int sketch_offset;
 	int keys_offset;
 	int size;
-	FlashBlockSource *source; /* set by a store of compact nodes */
-	bool keeps_lengths;       /* set by a store that has room for them; see flash_node_lengths() */
+	bool compact;
 } FlashLayout;
 
 extern FlashLayout flash_layout(FlashNodeFormat format);
@@ -169,12 +161,11 @@ flash_node_ids(const FlashLayout *layout, const FlashNode *node)
 	return (FlashNodeId *) ((uint8_t *) node + layout->ids_offset);
 }
 
-/* A compact node's is gathered by its ids at each call, so what is written to it is lost. */
+/* A compact node has none. See flash_neighbour_codes(). */
 static inline uint8_t *
 flash_node_block(const FlashLayout *layout, const FlashNode *node)
 {
-	if (__builtin_expect(layout->source != NULL, false))
-		return layout->source->gather(layout->source, node);
+	FLASH_ASSERT(!layout->compact);
 	return (uint8_t *) node + layout->block_offset;
 }
 
@@ -190,24 +181,6 @@ flash_node_keys(const FlashLayout *layout, const FlashNode *node)
 	return (uint8_t *) node + layout->keys_offset;
 }
 
-static inline size_t
-flash_lengths_size(const FlashLayout *layout)
-{
-	return sizeof(uint16_t) * FLASH_ROUND_UP(layout->capacity, FLASH_GROUP_LANES);
-}
-
-/*
- * The length of the edge in each lane, which lies just before the node and is for its writer only.
- * NULL if the store does not keep these, and they must be measured.
- */
-static inline uint16_t *
-flash_node_lengths(const FlashLayout *layout, FlashNode *node)
-{
-	if (!layout->keeps_lengths)
-		return NULL;
-	return (uint16_t *) ((uint8_t *) node - flash_lengths_size(layout));
-}
-
 /* An arena is read without locks, so a lane must be complete before the count includes it. */
 static inline int
 flash_node_count(const FlashNode *node)
@@ -219,6 +192,17 @@ static inline void
 flash_node_set_count(FlashNode *node, int count)
 {
 	__atomic_store_n(&node->count, (uint8_t) count, __ATOMIC_RELEASE);
+}
+
+/* The lane of the edge to `id` among the first `count`, or -1. Branch-free, so it vectorises. */
+static inline int
+flash_find_lane(const FlashNodeId *ids, int count, FlashNodeId id)
+{
+	int found = -1;
+
+	for (int lane = 0; lane < count; lane++)
+		found = ids[lane] == id ? lane : found;
+	return found;
 }
 
 /* May a walk on `level` pass through this node? One reached by a stale edge may be anything. */

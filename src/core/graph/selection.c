@@ -8,13 +8,14 @@
 
 void
 flash_selector_init(FlashSelector *selector, const FlashDistanceComputer *computer,
-					const FlashLayout *layout, float slack, int room)
+					FlashStore *store, float slack, int room)
 {
+	const FlashLayout *layout = &store->layout;
 	size_t lanes = FLASH_ROUND_UP(room + layout->capacity, FLASH_GROUP_LANES);
 
 	*selector = (FlashSelector){
 		.computer = computer,
-		.layout = layout,
+		.store = store,
 		.slack = slack,
 		.candidates = flash_alloc(sizeof(FlashCandidate) * lanes),
 		.chosen = flash_alloc(sizeof(FlashCandidate) * layout->capacity),
@@ -71,46 +72,21 @@ occlusion_limit(const FlashSelector *selector, uint16_t distance)
 	return (uint16_t) flash_shorten_distance(selector->computer, distance, selector->slack);
 }
 
-static inline bool
-lane_is_set(const uint32_t *masks, int lane)
-{
-	return (masks[lane / FLASH_GROUP_LANES] >> lane % FLASH_GROUP_LANES) & 1;
-}
-
-static inline void
-set_lane(uint32_t *masks, int lane, bool value)
-{
-	uint32_t *mask = &masks[lane / FLASH_GROUP_LANES];
-	int shift = lane % FLASH_GROUP_LANES;
-
-	*mask = (*mask & ~(UINT32_C(1) << shift)) | (uint32_t) value << shift;
-}
-
 /* The lengths of a node's edges. `lengths` has room for whole groups. */
 static void
 measure_edges(FlashSelector *selector, FlashNode *owner, uint16_t *lengths)
 {
 	const FlashDistanceComputer *computer = selector->computer;
-	const uint16_t *kept = flash_node_lengths(selector->layout, owner);
+	const uint16_t *kept = flash_edge_lengths(selector->store, owner);
 
 	for (int first = 0; kept != NULL && first < owner->count; first += FLASH_GROUP_LANES)
 		memcpy(lengths + first, kept + first, sizeof(uint16_t) * FLASH_GROUP_LANES);
 	if (kept != NULL)
 		return;
-	computer->make_table(computer, flash_node_code(selector->layout, owner), selector->table);
-	flash_measure_neighbours(computer, selector->table, selector->layout, owner, owner->count,
+	computer->make_table(computer, flash_node_code(&selector->store->layout, owner),
+						 selector->table);
+	flash_measure_neighbours(selector->store, computer, selector->table, owner, owner->count,
 							 lengths);
-}
-
-static inline void
-set_edge(const FlashLayout *layout, FlashNode *owner, int lane, const FlashCandidate *target)
-{
-	uint16_t *lengths = flash_node_lengths(layout, owner);
-
-	flash_node_ids(layout, owner)[lane] = target->id;
-	set_lane(owner->diverse, lane, target->diverse);
-	if (lengths != NULL)
-		lengths[lane] = target->distance;
 }
 
 static void
@@ -118,11 +94,12 @@ add_present_neighbours(FlashSelector *selector, FlashNode *owner, const uint64_t
 					   FlashNodeId gone_limit)
 {
 	const FlashDistanceComputer *computer = selector->computer;
-	const FlashNodeId *ids = flash_node_ids(selector->layout, owner);
-	const uint8_t *block = flash_node_block(selector->layout, owner);
+	const FlashNodeId *ids = flash_node_ids(&selector->store->layout, owner);
 	uint16_t distances[FLASH_MAX_LANES];
+	const uint8_t *block;
 
 	measure_edges(selector, owner, distances);
+	block = flash_neighbour_codes(selector->store, owner, owner->count);
 	for (int lane = 0; lane < owner->count; lane++)
 	{
 		uint8_t *code = selector->old_codes + lane * computer->code_bytes;
@@ -201,52 +178,6 @@ apply_rule(FlashSelector *selector, int capacity)
 	return kept;
 }
 
-static int
-find_lane(const FlashNodeId *ids, int count, FlashNodeId id)
-{
-	int found = -1;
-
-	for (int lane = 0; lane < count; lane++)
-		found = ids[lane] == id ? lane : found;
-	return found;
-}
-
-/* An edge that stays keeps its lane where it can, so that little of the node changes. */
-static void
-store_edges(const FlashSelector *selector, FlashNode *owner, int count)
-{
-	const FlashLayout *layout = selector->layout;
-	FlashNodeId *ids = flash_node_ids(layout, owner);
-	uint32_t taken[FLASH_MAX_GROUPS] = {0};
-	int lanes[FLASH_MAX_NEIGHBOURS];
-	const uint8_t *codes[FLASH_MAX_NEIGHBOURS];
-	FlashRowId further[FLASH_MAX_NODE_ROWS];
-
-	if (layout->keeps_lengths)
-		memset(flash_node_lengths(layout, owner), 0, flash_lengths_size(layout));
-	for (int i = 0; i < count; i++)
-		if ((lanes[i] = find_lane(ids, FLASH_MIN(owner->count, count), selector->chosen[i].id)) >=
-			0)
-			set_lane(taken, lanes[i], true);
-	for (int i = 0, spare = 0; i < count; i++)
-	{
-		while (lanes[i] < 0 && lane_is_set(taken, spare))
-			spare++;
-		if (lanes[i] < 0)
-			lanes[i] = spare++;
-		set_edge(layout, owner, lanes[i], &selector->chosen[i]);
-		codes[lanes[i]] = selector->chosen[i].code;
-	}
-
-	/* Filling clears the rest of a batch, where further rows may lie. */
-	flash_get_further_rows(layout, owner, further);
-	flash_block_fill(selector->computer->kernels, flash_node_block(layout, owner), codes, count,
-					 layout->code_bytes);
-	flash_node_set_count(owner, count);
-	if (owner->further_rows > 0)
-		flash_set_further_rows(layout, owner, further, owner->further_rows);
-}
-
 static void
 make_lanes(FlashSelector *selector, const FlashNode *owner)
 {
@@ -254,15 +185,15 @@ make_lanes(FlashSelector *selector, const FlashNode *owner)
 
 	for (int i = 0; i < selector->count && computer->make_lane != NULL; i++)
 		selector->candidates[i].code = flash_make_lane(
-			computer, flash_node_code(selector->layout, owner), selector->candidates[i].code,
-			selector->new_codes + (size_t) i * computer->code_bytes);
+			computer, flash_node_code(&selector->store->layout, owner),
+			selector->candidates[i].code, selector->new_codes + (size_t) i * computer->code_bytes);
 }
 
 int
 flash_select_edges(FlashSelector *selector, FlashNode *owner, const uint64_t *gone,
 				   FlashNodeId gone_limit, int fill)
 {
-	int capacity = flash_node_capacity(selector->layout, owner);
+	int capacity = flash_node_capacity(&selector->store->layout, owner);
 	int count = 0;
 	int spare;
 
@@ -273,7 +204,7 @@ flash_select_edges(FlashSelector *selector, FlashNode *owner, const uint64_t *go
 	for (int i = 0; i < selector->count; i++)
 		if (selector->candidates[i].diverse || spare-- > 0)
 			selector->chosen[count++] = selector->candidates[i];
-	store_edges(selector, owner, count);
+	flash_set_edges(selector->store, selector->computer->kernels, owner, selector->chosen, count);
 	return count;
 }
 
@@ -344,7 +275,7 @@ flash_offer_edge(FlashSelector *selector, FlashNode *owner, FlashCandidate targe
 				 bool insist)
 {
 	const FlashDistanceComputer *computer = selector->computer;
-	const FlashLayout *layout = selector->layout;
+	const FlashLayout *layout = &selector->store->layout;
 	int count = owner->count;
 	int groups = FLASH_DIVIDE_UP(count, FLASH_GROUP_LANES);
 	int lane = count;
@@ -352,7 +283,7 @@ flash_offer_edge(FlashSelector *selector, FlashNode *owner, FlashCandidate targe
 	uint8_t room[FLASH_MAX_CODE_BYTES];
 	Triangles sides;
 
-	if (find_lane(flash_node_ids(layout, owner), count, target.id) >= 0)
+	if (flash_find_lane(flash_node_ids(layout, owner), count, target.id) >= 0)
 		return false;
 	for (int group = 0; group < groups; group++)
 	{
@@ -361,7 +292,7 @@ flash_offer_edge(FlashSelector *selector, FlashNode *owner, FlashCandidate targe
 		flash_fill_group(sides.from_target + group * FLASH_GROUP_LANES, 0);
 	}
 	measure_edges(selector, owner, sides.from_owner);
-	flash_measure_neighbours(computer, table, layout, owner, count, sides.from_target);
+	flash_measure_neighbours(selector->store, computer, table, owner, count, sides.from_target);
 	target.diverse = judge_edge(selector, &sides, count, target.distance, diverse) || insist;
 
 	if (count == flash_node_capacity(layout, owner))
@@ -374,10 +305,8 @@ flash_offer_edge(FlashSelector *selector, FlashNode *owner, FlashCandidate targe
 	}
 	for (int group = 0; group < groups; group++)
 		owner->diverse[group] = diverse[group];
-	flash_block_put(computer->kernels, flash_node_block(layout, owner), lane,
-					flash_make_lane(computer, flash_node_code(layout, owner), target.code, room),
-					layout->code_bytes);
-	set_edge(layout, owner, lane, &target);
+	target.code = flash_make_lane(computer, flash_node_code(layout, owner), target.code, room);
+	flash_set_edge(selector->store, computer->kernels, owner, lane, &target);
 	flash_node_set_count(owner, FLASH_MAX(count, lane + 1));
 	return true;
 }
@@ -385,9 +314,7 @@ flash_offer_edge(FlashSelector *selector, FlashNode *owner, FlashCandidate targe
 void
 flash_drop_weakest_edge(FlashSelector *selector, FlashNode *owner)
 {
-	const FlashDistanceComputer *computer = selector->computer;
-	const FlashLayout *layout = selector->layout;
-	uint8_t *block = flash_node_block(layout, owner);
+	FlashStore *store = selector->store;
 	uint16_t distances[FLASH_MAX_LANES] = {0};
 	int last = owner->count - 1;
 	int lane;
@@ -396,10 +323,10 @@ flash_drop_weakest_edge(FlashSelector *selector, FlashNode *owner)
 	measure_edges(selector, owner, distances);
 	lane = (int) (weakest_edge(owner->diverse, distances, owner->count) & 0xff);
 
-	flash_block_get(block, last, selector->old_codes, layout->code_bytes);
-	flash_block_put(computer->kernels, block, lane, selector->old_codes, layout->code_bytes);
-	set_edge(layout, owner, lane,
-			 &(FlashCandidate){flash_node_ids(layout, owner)[last], distances[last],
-							   lane_is_set(owner->diverse, last), NULL});
+	flash_block_get(flash_neighbour_codes(store, owner, owner->count), last, selector->old_codes,
+					store->layout.code_bytes);
+	flash_set_edge(store, selector->computer->kernels, owner, lane,
+				   &(FlashCandidate){flash_node_ids(&store->layout, owner)[last], distances[last],
+									 flash_lane_is_set(owner->diverse, last), selector->old_codes});
 	flash_node_set_count(owner, last);
 }

@@ -3,25 +3,17 @@
  *
  * A candidate is occluded if a nearer one, already kept, is closer to it than the owner is. That
  * is HNSW's heuristic and NSG's MRNG rule alike; a positive slack makes it the rule of tau-MG.
- * Nothing here reads another node, since a block carries every code that selection needs.
+ * Nothing here holds another node, since the store gives every code that selection needs.
  */
 #ifndef FLASH_CORE_GRAPH_SELECTION_H
 #define FLASH_CORE_GRAPH_SELECTION_H
 
 #include "core/graph/store.h"
 
-typedef struct FlashCandidate
-{
-	FlashNodeId id;
-	uint16_t distance;   /* from the owner */
-	bool diverse;        /* set by selection: the rule kept it */
-	const uint8_t *code; /* its own; selection replaces it by the owner's lane for it */
-} FlashCandidate;
-
 typedef struct FlashSelector
 {
 	const FlashDistanceComputer *computer;
-	const FlashLayout *layout;
+	FlashStore *store;
 
 	/* An occluder must be this much closer: 3 tau. See flash_shorten_distance(). */
 	float slack;
@@ -40,7 +32,7 @@ typedef struct FlashSelector
 } FlashSelector;
 
 extern void flash_selector_init(FlashSelector *selector, const FlashDistanceComputer *computer,
-								const FlashLayout *layout, float slack, int room);
+								FlashStore *store, float slack, int room);
 extern void flash_selector_free(FlashSelector *selector);
 
 extern bool flash_selector_has(const FlashSelector *selector, FlashNodeId id);

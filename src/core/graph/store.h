@@ -34,6 +34,9 @@ typedef struct FlashStoreMethods
 	FlashNode *(*write)(FlashStore *store, FlashNodeId id);
 	void (*release)(FlashStore *store, bool changed);
 
+	/* As flash_neighbour_codes(). Only a store of compact nodes needs this. */
+	const uint8_t *(*gather)(FlashStore *store, const FlashNode *node, int count);
+
 	/* A hint that the first `bytes` of up to FLASH_BEAM nodes are read next, in this order. */
 	void (*prefetch)(FlashStore *store, const FlashNodeId *ids, int count, int bytes);
 
@@ -51,7 +54,17 @@ struct FlashStore
 {
 	const FlashStoreMethods *methods;
 	FlashLayout layout;
+	bool keeps_lengths; /* see flash_edge_lengths() */
 };
+
+/* An edge that a node has, or may be given. */
+typedef struct FlashCandidate
+{
+	FlashNodeId id;
+	uint16_t distance;   /* from the owner */
+	bool diverse;        /* set by selection: the rule kept it */
+	const uint8_t *code; /* its own; selection replaces it by the owner's lane for it */
+} FlashCandidate;
 
 static inline const FlashNode *
 flash_read(FlashStore *store, FlashNodeId id)
@@ -83,15 +96,56 @@ flash_commit(FlashStore *store)
 	store->methods->release(store, true);
 }
 
-/* Measure the first `count` neighbours of a node. `distances` has room for whole groups. */
-static inline void
-flash_measure_neighbours(const FlashDistanceComputer *computer, uint8_t *table,
-						 const FlashLayout *layout, const FlashNode *node, int count,
-						 uint16_t *distances)
+/*
+ * The block of the first `count` neighbours of a held node. For a compact node the store gathers
+ * it, which may read other pages, into memory that its next call overwrites.
+ */
+static inline const uint8_t *
+flash_neighbour_codes(FlashStore *store, const FlashNode *node, int count)
 {
-	flash_enter_node(computer, table, flash_node_code(layout, node), 0);
-	flash_measure_block(computer, table, flash_node_block(layout, node), count, distances);
+	if (__builtin_expect(store->layout.compact, false))
+		return store->methods->gather(store, node, count);
+	return flash_node_block(&store->layout, node);
 }
+
+/* Measure those neighbours. `distances` has room for whole groups. */
+static inline void
+flash_measure_neighbours(FlashStore *store, const FlashDistanceComputer *computer, uint8_t *table,
+						 const FlashNode *node, int count, uint16_t *distances)
+{
+	flash_enter_node(computer, table, flash_node_code(&store->layout, node), 0);
+	flash_measure_block(computer, table, flash_neighbour_codes(store, node, count), count,
+						distances);
+}
+
+static inline size_t
+flash_lengths_size(const FlashLayout *layout)
+{
+	return sizeof(uint16_t) * FLASH_ROUND_UP(layout->capacity, FLASH_GROUP_LANES);
+}
+
+/*
+ * The length of the edge in each lane, which lies just before the node and is for its writer only.
+ * NULL if the store does not keep these, and they must be measured.
+ */
+static inline uint16_t *
+flash_edge_lengths(const FlashStore *store, FlashNode *node)
+{
+	if (!store->keeps_lengths)
+		return NULL;
+	return (uint16_t *) ((uint8_t *) node - flash_lengths_size(&store->layout));
+}
+
+/*
+ * Put an edge in a lane of `owner`, which is held for writing. The store keeps what it has room for
+ * of the code and the length. The caller sets the count afterwards, if the lane is new.
+ */
+extern void flash_set_edge(const FlashStore *store, const FlashKernels *kernels, FlashNode *owner,
+						   int lane, const FlashCandidate *edge);
+
+/* Replace all its edges, and its count. Their codes lie outside the node. */
+extern void flash_set_edges(const FlashStore *store, const FlashKernels *kernels, FlashNode *owner,
+							const FlashCandidate *edges, int count);
 
 static inline void
 flash_prefetch_bytes(const void *start, int bytes)

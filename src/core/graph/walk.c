@@ -143,6 +143,7 @@ expand(FlashWalk *walk, uint32_t key, uint32_t *keys)
 	int distance = flash_enter_node(walk->computer, walk->table, code, key_distance(key));
 	int bound = flash_walk_radius(walk);
 	int count = flash_node_routes(node, walk->level) ? flash_node_count(node) : 0;
+	const uint8_t *block = flash_neighbour_codes(walk->store, node, count);
 	int made = 0;
 
 	if (distance != key_distance(key))
@@ -153,9 +154,9 @@ expand(FlashWalk *walk, uint32_t key, uint32_t *keys)
 	for (int first = 0; first < count; first += FLASH_GROUP_LANES)
 	{
 		uint16_t distances[FLASH_GROUP_LANES];
-		uint32_t lanes = walk->computer->measure(
-			walk->table, flash_node_block(layout, node) + first * code_bytes, layout->code_bytes,
-			flash_first_lanes(count - first), bound, distances);
+		uint32_t lanes =
+			walk->computer->measure(walk->table, block + first * code_bytes, layout->code_bytes,
+									flash_first_lanes(count - first), bound, distances);
 
 		made +=
 			visit_lanes(walk, lanes, flash_node_ids(layout, node) + first, distances, keys + made);

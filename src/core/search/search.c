@@ -297,8 +297,8 @@ hop(FlashSearch *search, FlashNodeId id, int code_distance, bool steered)
 				flash_measure_code(&search->computer, search->table, flash_node_code(layout, node));
 		code_distance = flash_enter_node(&search->computer, search->table,
 										 flash_node_code(layout, node), code_distance);
-		flash_measure_block(&search->computer, search->table, flash_node_block(layout, node), count,
-							distances);
+		flash_measure_block(&search->computer, search->table,
+							flash_neighbour_codes(store, node, count), count, distances);
 		flash_frontier_push(&search->frontier, flash_node_ids(layout, node), distances, count);
 		push_node(search, node->link, code_distance);
 		if (steering != NULL)

@@ -5,6 +5,7 @@
 #include "core/base/arithmetic.h"
 #include "pg/build/parallel.h"
 #include "pg/build/workspace.h"
+#include "pg/storage/graph.h"
 
 #define MEGABYTE ((size_t) 1024 * 1024)
 

@@ -6,6 +6,7 @@
 
 #include "core/base/arithmetic.h"
 #include "pg/build/writer.h"
+#include "pg/storage/graph.h"
 #include "pg/storage/model_pages.h"
 #include "pg/storage/reserve.h"
 

@@ -18,6 +18,7 @@
 #include "pg/sql/subject.h"
 #include "pg/storage/codes.h"
 #include "pg/storage/directory.h"
+#include "pg/storage/graph.h"
 #include "pg/storage/model_pages.h"
 #include "pg/storage/unranked.h"
 
@@ -124,9 +125,9 @@ edges_fault(Check *check, FlashNodeId id)
 	const char *fault = NULL;
 
 	/* On a standby a slot can be reused during the check. */
-	if (layout->source != NULL)
-		flash_code_source_reset(layout->source);
-	block = flash_node_block(layout, node);
+	if (layout->compact)
+		flash_code_cache_reset(check->graph.codes);
+	block = flash_neighbour_codes(&check->graph.store, node, node->count);
 	for (int lane = 0; lane < node->count && fault == NULL; lane++)
 	{
 		for (int other = 0; other < lane; other++)

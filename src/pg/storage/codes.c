@@ -10,15 +10,13 @@
  */
 #define CACHED_CODES 1024
 
-typedef struct CodeSource
+struct FlashCodeCache
 {
-	FlashBlockSource source;
-	FlashGraph *graph;
 	FlashNodeId ids[CACHED_CODES];
 	uint8 *codes; /* of those ids */
 	uint8 *lanes; /* the codes of the block being gathered, one after another */
 	uint8 *block;
-} CodeSource;
+};
 
 /* Leaves never move within a generation, so a backend keeps their blocks, in rd_amcache. */
 typedef struct LeafBlocks
@@ -164,9 +162,9 @@ prefetch_codes(FlashGraph *graph, const FlashNodeId *ids, uint32 lanes)
 }
 
 static void
-gather_group(CodeSource *source, const FlashNodeId *ids, int count, uint8 *block)
+gather_group(FlashGraph *graph, const FlashNodeId *ids, int count, uint8 *block)
 {
-	FlashGraph *graph = source->graph;
+	FlashCodeCache *cache = graph->codes;
 	size_t width = graph->store.layout.code_bytes;
 	const uint8 *codes[FLASH_GROUP_LANES];
 	uint32 missing = 0;
@@ -174,16 +172,16 @@ gather_group(CodeSource *source, const FlashNodeId *ids, int count, uint8 *block
 	for (int lane = 0; lane < count; lane++)
 	{
 		size_t place = ids[lane] % CACHED_CODES;
-		bool is_cached = source->ids[place] == ids[lane];
+		bool is_cached = cache->ids[place] == ids[lane];
 
-		codes[lane] = is_cached ? source->codes + width * place : source->lanes + width * lane;
+		codes[lane] = is_cached ? cache->codes + width * place : cache->lanes + width * lane;
 		missing |= (uint32) !is_cached << lane;
 	}
 	if (!graph->unlogged)
 		prefetch_codes(graph, ids, missing);
 	for (uint32 lanes = missing; lanes != 0;)
-		lanes = graph->unlogged ? read_node(graph, ids, lanes, source->lanes)
-								: read_leaf(graph, ids, lanes, source->lanes);
+		lanes = graph->unlogged ? read_node(graph, ids, lanes, cache->lanes)
+								: read_leaf(graph, ids, lanes, cache->lanes);
 	flash_block_fill(graph->computer.kernels, block, codes, count, (int) width);
 
 	while (missing != 0)
@@ -191,44 +189,39 @@ gather_group(CodeSource *source, const FlashNodeId *ids, int count, uint8 *block
 		int lane = flash_take_lane(&missing);
 		size_t place = ids[lane] % CACHED_CODES;
 
-		source->ids[place] = ids[lane];
-		memcpy(source->codes + width * place, codes[lane], width);
+		cache->ids[place] = ids[lane];
+		memcpy(cache->codes + width * place, codes[lane], width);
 	}
 }
 
-/* The node's page may be locked. Whoever holds a page of this field waits for no node. */
-static uint8 *
-gather(FlashBlockSource *base, const FlashNode *node)
+const uint8 *
+flash_gather_codes(FlashStore *store, const FlashNode *node, int count)
 {
-	CodeSource *source = (CodeSource *) base;
-	const FlashLayout *layout = &source->graph->store.layout;
+	FlashGraph *graph = (FlashGraph *) store;
 
-	for (int first = 0; first < node->count; first += FLASH_GROUP_LANES)
-		gather_group(source, flash_node_ids(layout, node) + first,
-					 Min(node->count - first, FLASH_GROUP_LANES),
-					 source->block + (size_t) first * layout->code_bytes);
-	return source->block;
+	for (int first = 0; first < count; first += FLASH_GROUP_LANES)
+		gather_group(graph, flash_node_ids(&store->layout, node) + first,
+					 Min(count - first, FLASH_GROUP_LANES),
+					 graph->codes->block + (size_t) first * store->layout.code_bytes);
+	return graph->codes->block;
 }
 
-FlashBlockSource *
-flash_code_source_create(FlashGraph *graph)
+FlashCodeCache *
+flash_code_cache_create(const FlashLayout *layout)
 {
-	const FlashLayout *layout = &graph->store.layout;
 	size_t width = layout->code_bytes;
-	CodeSource *source = palloc(sizeof(CodeSource));
+	FlashCodeCache *cache = palloc(sizeof(FlashCodeCache));
 
-	source->source.gather = gather;
-	source->graph = graph;
-	source->codes = flash_alloc(width * CACHED_CODES);
-	source->lanes = flash_alloc(width * FLASH_GROUP_LANES);
-	source->block = flash_alloc_zero(width * FLASH_ROUND_UP(layout->capacity, FLASH_GROUP_LANES));
-	flash_code_source_reset(&source->source);
-	return &source->source;
+	cache->codes = flash_alloc(width * CACHED_CODES);
+	cache->lanes = flash_alloc(width * FLASH_GROUP_LANES);
+	cache->block = flash_alloc_zero(width * FLASH_ROUND_UP(layout->capacity, FLASH_GROUP_LANES));
+	flash_code_cache_reset(cache);
+	return cache;
 }
 
 void
-flash_code_source_reset(FlashBlockSource *source)
+flash_code_cache_reset(FlashCodeCache *cache)
 {
 	for (int place = 0; place < CACHED_CODES; place++)
-		((CodeSource *) source)->ids[place] = FLASH_NO_NODE;
+		cache->ids[place] = FLASH_NO_NODE;
 }

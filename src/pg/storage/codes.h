@@ -8,12 +8,20 @@
 #ifndef FLASH_PG_STORAGE_CODES_H
 #define FLASH_PG_STORAGE_CODES_H
 
-#include "pg/storage/graph.h"
+#include "pg/storage/generation.h"
 
-/* Allocates in the current memory context. The source holds no pin between calls. */
-extern FlashBlockSource *flash_code_source_create(FlashGraph *graph);
+typedef struct FlashCodeCache FlashCodeCache;
+
+/* Allocates in the current memory context. */
+extern FlashCodeCache *flash_code_cache_create(const FlashLayout *layout);
 
 /* Drop the codes that are cached, so that the next block is what the directory has by then. */
-extern void flash_code_source_reset(FlashBlockSource *source);
+extern void flash_code_cache_reset(FlashCodeCache *cache);
+
+/*
+ * The gather() of a FlashGraph. The node's page may be locked. This locks one leaf at a time for
+ * sharing, and leaves none pinned; whoever holds such a leaf waits for no node.
+ */
+extern const uint8 *flash_gather_codes(FlashStore *store, const FlashNode *node, int count);
 
 #endif

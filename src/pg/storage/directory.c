@@ -8,9 +8,7 @@
 Buffer
 flash_directory_lock(FlashGraph *graph, BlockNumber block, FlashDirectoryPlace place, int mode)
 {
-	if (block >= graph->blocks)
-		graph->blocks = RelationGetNumberOfBlocks(graph->index);
-	if (block < graph->blocks)
+	if (flash_graph_has_block(graph, block))
 	{
 		Buffer buffer = flash_lock_page(graph->index, block, mode, NULL);
 

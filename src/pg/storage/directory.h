@@ -12,7 +12,7 @@
 #ifndef FLASH_PG_STORAGE_DIRECTORY_H
 #define FLASH_PG_STORAGE_DIRECTORY_H
 
-#include "pg/storage/graph.h"
+#include "pg/storage/generation.h"
 
 /* A reader holds no pin or lock between calls, and needs no closing. */
 typedef struct FlashDirectory

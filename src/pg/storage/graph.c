@@ -67,12 +67,8 @@ lock_node(FlashGraph *graph, FlashNodeId id, int mode)
 	Buffer buffer;
 	Page page;
 
-	if (unlikely(block >= graph->blocks))
-	{
-		graph->blocks = RelationGetNumberOfBlocks(graph->index);
-		if (block >= graph->blocks)
-			return NULL;
-	}
+	if (!flash_graph_has_block(graph, block))
+		return NULL;
 	buffer = pin_block(graph, block);
 	page = BufferGetPage(buffer);
 	LockBuffer(buffer, mode);
@@ -84,15 +80,6 @@ lock_node(FlashGraph *graph, FlashNodeId id, int mode)
 	}
 	graph->held = buffer;
 	return flash_graph_slot(graph, page, block, slot);
-}
-
-bool
-flash_graph_is_superseded(FlashGraph *graph)
-{
-	if (!graph->superseded)
-		graph->superseded =
-			flash_meta_read(graph->index).current.number > graph->meta.current.number;
-	return graph->superseded;
 }
 
 static void
@@ -274,6 +261,7 @@ static const FlashStoreMethods graph_methods = {
 	.peek = graph_peek,
 	.write = graph_write,
 	.release = graph_release,
+	.gather = flash_gather_codes,
 	.prefetch = graph_prefetch,
 	.limit = graph_limit,
 	.entry = graph_entry,
@@ -295,8 +283,8 @@ flash_graph_init(FlashGraph *graph, Relation index, const FlashMeta *meta, const
 	graph->slots_per_page = flash_slots_per_page(&graph->store.layout);
 	if (model != NULL)
 		graph->computer = flash_distance_computer(model, flash_chosen_kernels());
-	if (model != NULL && meta->current.layout == FLASH_LAYOUT_COMPACT)
-		graph->store.layout.source = flash_code_source_create(graph);
+	if (model != NULL && graph->store.layout.compact)
+		graph->codes = flash_code_cache_create(&graph->store.layout);
 	flash_graph_unpin(graph);
 }
 

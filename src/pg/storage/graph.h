@@ -5,37 +5,7 @@
 #ifndef FLASH_PG_STORAGE_GRAPH_H
 #define FLASH_PG_STORAGE_GRAPH_H
 
-#include "core/graph/store.h"
-#include "pg/storage/meta.h"
-#include "pg/storage/read_ahead.h"
-
-typedef struct FlashPin
-{
-	Buffer buffer;
-	BlockNumber block;
-} FlashPin;
-
-typedef struct FlashGraph
-{
-	FlashStore store;
-	Relation index;
-	FlashMeta meta;          /* as it was read, or as it will be */
-	const FlashModel *model; /* NULL while untrained */
-	FlashDistanceComputer computer;
-	uint32 slots_per_page;
-	BlockNumber blocks; /* in the file, when last looked */
-
-	/* Set for a generation that is still being made; this is then the one in use meanwhile. */
-	uint32 predecessor;
-	bool unlogged;   /* a build will log the finished pages */
-	bool superseded; /* a reader has found its pages reused */
-
-	FlashPin pins[FLASH_BEAM]; /* most recently used first */
-	Buffer held;
-	FlashEdit edit;
-	FlashMisses misses;
-	BlockNumber target_block; /* where the last node was added */
-} FlashGraph;
+#include "pg/storage/generation.h"
 
 /* Open the current generation. It stays usable until the current memory context is reset. */
 extern void flash_graph_open(FlashGraph *graph, Relation index);
@@ -56,9 +26,6 @@ extern void flash_graph_prefetch_sketch(FlashGraph *graph, FlashNodeId id);
 
 /* The same for a node that comes later. It pins nothing, and helps only if the page is recent. */
 extern void flash_graph_expect_sketch(FlashGraph *graph, FlashNodeId id);
-
-/* Has the index moved on to another generation? */
-extern bool flash_graph_is_superseded(FlashGraph *graph);
 
 /* The first id in `block`. Raises an error if the page would hold ids past the last. */
 extern FlashNodeId flash_first_node(Relation index, uint64 block, uint32 slots_per_page);

@@ -147,11 +147,22 @@ swap_layer_entry(FlashStore *store, int level, FlashNodeId expected, FlashNodeId
 	return true;
 }
 
+/* Damage can make the nodes compact. There is no directory here, which reads as codes of zero. */
+static const uint8_t *
+gather_codes(FlashStore *store, const FlashNode *node, int count)
+{
+	static const uint8_t zeros[FLASH_MAX_LANES * FLASH_MAX_CODE_BYTES];
+
+	assert(count <= store->layout.capacity);
+	return zeros;
+}
+
 static const FlashStoreMethods methods = {
 	.read = read_node,
 	.peek = peek_node,
 	.write = write_node,
 	.release = release_node,
+	.gather = gather_codes,
 	.prefetch = prefetch_nodes,
 	.limit = node_limit,
 	.entry = layer_entry,
