@@ -34,6 +34,12 @@ typedef struct Operation
 	bool row_is_left;
 } Operation;
 
+bool
+flash_is_repeatable(Node *expr)
+{
+	return !contain_volatile_functions(expr) && !contain_subplans(expr);
+}
+
 static bool
 split_operation(Expr *expr, Operation *operation)
 {
@@ -49,7 +55,7 @@ split_operation(Expr *expr, Operation *operation)
 	operation->row_side = list_nth(op->args, operation->row_is_left ? 0 : 1);
 	operation->fixed_side = list_nth(op->args, operation->row_is_left ? 1 : 0);
 	return !contain_var_clause((Node *) operation->fixed_side) &&
-		   !contain_volatile_functions((Node *) operation->fixed_side);
+		   flash_is_repeatable((Node *) operation->fixed_side);
 }
 
 static double

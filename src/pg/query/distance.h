@@ -31,6 +31,12 @@ typedef struct FlashThreshold
 	ExprState *limit_state;
 } FlashThreshold;
 
+/*
+ * May `expr` be compiled and evaluated in a second place? Not with a SubPlan: of two states of a
+ * hashed one, only the first to run learns that a parameter has changed. An InitPlan is a Param.
+ */
+extern bool flash_is_repeatable(Node *expr);
+
 /* Each returns false if `expr` is not of its kind. */
 extern bool flash_match_score(Expr *expr, FlashMeasure measure, FlashScore *score);
 extern bool flash_match_threshold(Expr *expr, FlashMeasure measure, FlashThreshold *threshold);

@@ -80,3 +80,21 @@ flash_explain_scan(CustomScanState *node, List *ancestors, ExplainState *explain
 	if (explain->analyze)
 		explain_work(state, explain);
 }
+
+void
+flash_explain_sort_keys(Plan *plan, const Sort *keys, List *ancestors, ExplainState *explain)
+{
+	List *context = set_deparse_context_plan(explain->deparse_cxt, plan, ancestors);
+	List *texts = NIL;
+
+	for (int i = 0; i < keys->numCols; i++)
+	{
+		Expr *key = list_nth_node(TargetEntry, plan->targetlist, keys->sortColIdx[i] - 1)->expr;
+		char *text = deparse_expression((Node *) key, context, explain->verbose, false);
+		bool descends;
+
+		get_equality_op_for_ordering_op(keys->sortOperators[i], &descends);
+		texts = lappend(texts, descends ? psprintf("%s DESC", text) : text);
+	}
+	ExplainPropertyList("Sort Key", texts, explain);
+}

@@ -56,7 +56,7 @@ is_portable(Node *expr)
 											 PVC_INCLUDE_AGGREGATES))
 		if (!IsA(lfirst(cell), Var))
 			return false;
-	return !contain_subplans(expr) && !contain_volatile_functions(expr);
+	return flash_is_repeatable(expr);
 }
 
 static bool

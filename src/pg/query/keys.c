@@ -11,6 +11,7 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
+#include "pg/query/distance.h"
 #include "pg/query/keys.h"
 
 /* An operator's call, or its calls on an array's elements. */
@@ -47,7 +48,7 @@ compares_key(IndexOptInfo *index, int column, const Expr *expr)
 		   op_in_opfamily(comparison.operator, index->opfamily[column]) &&
 		   (!OidIsValid(collation) || collation == comparison.collation) &&
 		   !contain_var_clause(lsecond(comparison.arguments)) &&
-		   !contain_subplans(lsecond(comparison.arguments));
+		   flash_is_repeatable(lsecond(comparison.arguments));
 }
 
 static Expr *

@@ -29,7 +29,10 @@ static const FlashStreamSource filtered_source = {
 	.shortcut = flash_strategy_review,
 };
 
-/* The server has compiled the expressions for a virtual slot, which has no system columns. */
+/*
+ * The server has compiled the expressions for a virtual slot, which has no system columns. Those
+ * states are dropped unused, with their SubPlans.
+ */
 static void
 use_heap_slot(ScanState *scan)
 {
@@ -74,7 +77,7 @@ begin_scan(CustomScanState *node, EState *executor, int flags)
 	use_heap_slot(&node->ss);
 	init_conditions(state, flags);
 	state->query = ExecInitExpr(lsecond(state->plan.distance->args), &node->ss.ps);
-	state->limits = ExecInitExprList(state->plan.limits, &node->ss.ps);
+	state->limit = ExecInitExpr(state->plan.limit, &node->ss.ps);
 	if (flags & EXEC_FLAG_EXPLAIN_ONLY)
 		return;
 
@@ -90,21 +93,16 @@ begin_scan(CustomScanState *node, EState *executor, int flags)
 static size_t
 first_batch(FlashScanState *state)
 {
-	size_t rows = state->plan.reads_ahead;
-	ListCell *cell;
+	bool is_null = true;
+	Datum limit = 0;
+	size_t rows;
 
 	if (!state->plan.limited && state->cursor.stream.max_distance < INFINITY)
 		return ALL_ROWS;
-	foreach (cell, state->limits)
-	{
-		bool is_null;
-		int64 count =
-			DatumGetInt64(ExecEvalExpr(lfirst(cell), state->node.ss.ps.ps_ExprContext, &is_null));
-
-		if (!is_null && count > 0)
-			rows += Min((size_t) count, ALL_ROWS);
-	}
-	return Max(rows, FLASH_BASE_ROWS);
+	if (state->limit != NULL)
+		limit = ExecEvalExpr(state->limit, state->node.ss.ps.ps_ExprContext, &is_null);
+	rows = is_null ? 0 : Min((size_t) DatumGetInt64(limit), ALL_ROWS);
+	return Max(rows + state->plan.reads_ahead, FLASH_BASE_ROWS);
 }
 
 /* No threshold passes a NULL. NaN is greater than any number, so a least similarity passes that. */
@@ -127,7 +125,6 @@ apply_thresholds(FlashScanState *state)
 	}
 }
 
-/* Under a LIMIT a late row goes out at once, since a Sort follows wherever there may be one. */
 static void
 start_query(FlashScanState *state)
 {
@@ -146,7 +143,7 @@ start_query(FlashScanState *state)
 	stream->first_batch = first_batch(state);
 	if (state->plan.filtered && stream->metric != FLASH_METRIC_L1)
 		stream->aside_weight = REJECTED_ROW_WEIGHT;
-	if (state->plan.limited && stream->late_rows == FLASH_LATE_LAST)
+	if (state->plan.sorts_pages && stream->late_rows == FLASH_LATE_LAST)
 		stream->late_rows = FLASH_LATE_INLINE;
 	flash_strategy_start(state);
 	MemoryContextSwitchTo(caller);

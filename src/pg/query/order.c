@@ -5,14 +5,12 @@
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/appendinfo.h"
-#include "optimizer/paramassign.h"
 #include "optimizer/pathnode.h"
 #include "utils/lsyscache.h"
 
 #include "pg/base/compatibility.h"
 #include "pg/base/settings.h"
 #include "pg/query/order.h"
-#include "pg/query/path.h"
 #include "pg/scan/cost.h"
 
 /* The one operator of each class. */
@@ -120,88 +118,4 @@ flash_takes_at_most(const PlannerInfo *root, int64 rows)
 		   query->limitOption != LIMIT_OPTION_WITH_TIES && query->rowMarks == NIL &&
 		   list_length(root->query_pathkeys) == 1 &&
 		   bms_membership(root->all_baserels) == BMS_SINGLETON;
-}
-
-/* The input whose order a path keeps, if it has exactly one. */
-static Path *
-ordering_input(Path *path)
-{
-	switch (nodeTag(path))
-	{
-		case T_NestPath:
-		case T_MergePath:
-			return ((JoinPath *) path)->outerjoinpath;
-		case T_IncrementalSortPath:
-			return ((SortPath *) path)->subpath;
-		case T_LimitPath:
-			return ((LimitPath *) path)->subpath;
-		case T_LockRowsPath:
-			return ((LockRowsPath *) path)->subpath;
-		case T_ProjectionPath:
-			return ((ProjectionPath *) path)->subpath;
-		case T_ProjectSetPath:
-			return ((ProjectSetPath *) path)->subpath;
-		case T_SubqueryScanPath:
-			return ((SubqueryScanPath *) path)->subpath;
-		case T_UpperUniquePath:
-			return ((UpperUniquePath *) path)->subpath;
-		case T_WindowAggPath:
-			return ((WindowAggPath *) path)->subpath;
-		default:
-			return NULL;
-	}
-}
-
-static bool
-may_be_late(const PlannerInfo *root, Path *path)
-{
-	List *inputs = NIL;
-	ListCell *cell;
-
-	while (ordering_input(path) != NULL)
-		path = ordering_input(path);
-	if (IsA(path, MergeAppendPath))
-		inputs = ((MergeAppendPath *) path)->subpaths;
-	else if (IsA(path, AppendPath))
-		inputs = ((AppendPath *) path)->subpaths;
-	foreach (cell, inputs)
-		if (may_be_late(root, lfirst(cell)))
-			return true;
-	return flash_path_may_be_late(root, path);
-}
-
-/*
- * The Sort costs nothing, or enable_sort could turn the choice of plan. WHERE CURRENT OF finds its
- * row through the last LockRows that it passed, so that must come after the Sort as well. Each
- * LockRows renumbers its row marks in place.
- */
-static Path *
-sort_limit(PlannerInfo *root, RelOptInfo *rel, Path *limit)
-{
-	Path *path = (Path *) create_sort_path(root, rel, limit, root->sort_pathkeys, -1);
-
-	path->startup_cost = path->total_cost = limit->total_cost;
-#if PG_VERSION_NUM >= 180000
-	path->disabled_nodes = limit->disabled_nodes;
-#endif
-	if (root->parse->rowMarks != NIL)
-		path = (Path *) create_lockrows_path(root, rel, path, copyObject(root->rowMarks),
-											 assign_special_exec_param(root));
-	return path;
-}
-
-void
-flash_sort_limits(PlannerInfo *root, RelOptInfo *final_rel)
-{
-	ListCell *cell;
-
-	if (!flash_has_limit(root) || root->sort_pathkeys == NIL)
-		return;
-	foreach (cell, final_rel->pathlist)
-	{
-		Path *path = lfirst(cell);
-
-		if (IsA(path, LimitPath) && may_be_late(root, path))
-			lfirst(cell) = sort_limit(root, final_rel, path);
-	}
 }

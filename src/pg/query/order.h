@@ -1,4 +1,4 @@
-/* Which orders of a query an index can give, and how a LIMIT keeps its rows in that order. */
+/* Which orders of a query an index can give, and how many rows its LIMIT takes. */
 #ifndef FLASH_PG_QUERY_ORDER_H
 #define FLASH_PG_QUERY_ORDER_H
 
@@ -27,8 +27,5 @@ extern bool flash_has_limit(const PlannerInfo *root);
 
 /* Will the query take at most `rows` rows from its one table, if that applies all conditions? */
 extern bool flash_takes_at_most(const PlannerInfo *root, int64 rows);
-
-/* Put a Sort above each Limit of the final relation that may be handed a late row. */
-extern void flash_sort_limits(PlannerInfo *root, RelOptInfo *final_rel);
 
 #endif

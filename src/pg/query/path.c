@@ -22,6 +22,8 @@
 #include "pg/query/order.h"
 #include "pg/query/path.h"
 #include "pg/query/plan.h"
+#include "pg/query/sort_node.h"
+#include "pg/query/sort_path.h"
 #include "pg/scan/cost.h"
 
 /* Another index that is expected to leave this few rows is left to do so: a sort is then faster. */
@@ -168,6 +170,19 @@ static const CustomPathMethods path_methods = {
 	.PlanCustomPath = make_plan,
 };
 
+/* A bitmap's conditions are tested again among the filters. */
+static List *
+repeatable_conditions(List *conditions, List *more_conditions)
+{
+	List *result = NIL;
+	ListCell *cell;
+
+	foreach (cell, conditions)
+		if (flash_is_repeatable((Node *) lfirst_node(RestrictInfo, cell)->clause))
+			result = lappend(result, lfirst(cell));
+	return list_concat(result, more_conditions);
+}
+
 /* A copy of `rel` that has no paths or joins, and only the indexes that give bitmaps. */
 static RelOptInfo *
 copy_for_bitmaps(const RelOptInfo *rel, List *more_conditions)
@@ -177,7 +192,7 @@ copy_for_bitmaps(const RelOptInfo *rel, List *more_conditions)
 
 	copy->pathlist = copy->partial_pathlist = copy->joininfo = copy->indexlist = NIL;
 	copy->has_eclass_joins = copy->consider_parallel = copy->consider_startup = false;
-	copy->baserestrictinfo = list_concat_copy(rel->baserestrictinfo, more_conditions);
+	copy->baserestrictinfo = repeatable_conditions(rel->baserestrictinfo, more_conditions);
 	foreach (cell, rel->indexlist)
 	{
 		IndexOptInfo *index = lfirst(cell);
@@ -187,7 +202,7 @@ copy_for_bitmaps(const RelOptInfo *rel, List *more_conditions)
 		index = memcpy(palloc(sizeof(IndexOptInfo)), index, sizeof(IndexOptInfo));
 		index->rel = copy;
 		index->amhasgettuple = false;
-		index->indrestrictinfo = list_concat_copy(index->indrestrictinfo, more_conditions);
+		index->indrestrictinfo = repeatable_conditions(index->indrestrictinfo, more_conditions);
 		copy->indexlist = lappend(copy->indexlist, index);
 	}
 	return copy;
@@ -241,21 +256,18 @@ cheapest_unordered(const RelOptInfo *rel)
 	return NULL;
 }
 
-/* Partitions share a LIMIT, so none starts with all of it. */
-static List *
-limits_of(const PlannerInfo *root, const RelOptInfo *rel)
+/*
+ * Partitions share a LIMIT, so none starts with all of it. An OFFSET does not count, since all the
+ * pages of a query must search alike.
+ */
+static Expr *
+first_batch_of(const PlannerInfo *root, const RelOptInfo *rel)
 {
-	const Query *query = root->parse;
-	List *limits;
+	Node *count = root->parse->limitCount;
 
-	if (!flash_has_limit(root) || rel->reloptkind != RELOPT_BASEREL)
-		return NIL;
-	limits = list_make1(query->limitCount);
-	if (query->limitOffset != NULL)
-		limits = lappend(limits, query->limitOffset);
-	return contain_volatile_functions((Node *) limits) || contain_subplans((Node *) limits)
-			   ? NIL
-			   : copyObject(limits);
+	if (!flash_has_limit(root) || rel->reloptkind != RELOPT_BASEREL || !flash_is_repeatable(count))
+		return NULL;
+	return (Expr *) copyObject(count);
 }
 
 static bool
@@ -282,7 +294,7 @@ describe_scan(PlannerInfo *root, IndexOptInfo *index, const FlashOrder *order,
 	return (FlashPlan){
 		.index = index->indexoid,
 		.distance = order->distance,
-		.limits = limits_of(root, rel),
+		.limit = first_batch_of(root, rel),
 		.join_test = join.test,
 		.keys = keys,
 		.join_column = flash_match_join_key(index, as_condition(root, join.test)),
@@ -290,6 +302,8 @@ describe_scan(PlannerInfo *root, IndexOptInfo *index, const FlashOrder *order,
 		.filtered = join.test != NULL || conditions->thresholds != NIL ||
 					list_intersection(conditions->filters, index->indrestrictinfo) != NIL,
 		.limited = flash_has_limit(root),
+		.sorts_pages = flash_has_limit(root) && !root->parse->hasWindowFuncs &&
+					   root->parse->distinctClause == NIL,
 		.reads_ahead = root->parse->limitOption == LIMIT_OPTION_WITH_TIES ||
 					   root->parse->hasWindowFuncs || list_length(root->query_pathkeys) > 1,
 		.nans_first = order->descends,
@@ -392,7 +406,7 @@ offer_scan(PlannerInfo *root, IndexOptInfo *index)
 	flash->custom.path.rows = clamp_row_est(rel->rows * join.share);
 	flash->custom.path.parallel_safe = rel->consider_parallel && join.test == NULL &&
 									   is_parallel_safe(root, (Node *) order.distance) &&
-									   is_parallel_safe(root, (Node *) flash->plan.limits);
+									   is_parallel_safe(root, (Node *) flash->plan.limit);
 	set_costs(root, flash, index, conditions.thresholds != NIL);
 	if (flash->plan.filtered)
 		attach_bitmap(root, flash);
@@ -425,16 +439,20 @@ offer_scans(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *ent
 	}
 }
 
+/* No row of a scan's first batch is late. */
 bool
 flash_path_may_be_late(const PlannerInfo *root, Path *path)
 {
+	const FlashPath *flash = (FlashPath *) path;
+	bool is_one_batch;
+
 	if (is_flash_index_path(path))
 		return !index_scan_suffices(root, ((IndexPath *) path)->indexinfo);
-	if (!IsA(path, CustomPath) || ((CustomPath *) path)->methods != &path_methods)
+	if (!IsA(path, CustomPath) || flash->custom.methods != &path_methods)
 		return false;
-	return ((FlashPath *) path)->has_volatiles ||
-		   !flash_takes_at_most(root, ((FlashPath *) path)->plan.limits != NIL ? FLASH_SURE_BATCH
-																			   : FLASH_BASE_ROWS);
+	is_one_batch = flash->plan.limit != NULL && root->parse->limitOffset == NULL;
+	return flash->has_volatiles ||
+		   !flash_takes_at_most(root, is_one_batch ? FLASH_SURE_BATCH : FLASH_BASE_ROWS);
 }
 
 static void
@@ -443,14 +461,15 @@ sort_final_rows(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, R
 {
 	if (next_upper_hook != NULL)
 		next_upper_hook(root, stage, input, output, extra);
-	if (stage == UPPERREL_FINAL && flash_custom_scan)
-		flash_sort_limits(root, output);
+	if (stage == UPPERREL_FINAL)
+		flash_sort_late_rows(root, output);
 }
 
 void
 flash_install_planner_hooks(void)
 {
 	RegisterCustomScanMethods(&flash_scan_methods);
+	RegisterCustomScanMethods(&flash_sort_methods);
 	next_rel_hook = set_rel_pathlist_hook;
 	set_rel_pathlist_hook = offer_scans;
 	next_upper_hook = create_upper_paths_hook;

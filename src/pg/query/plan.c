@@ -16,7 +16,7 @@ flash_plan_pack(const FlashPlan *plan, List **expressions, List **constants)
 	*constants =
 		list_make2(makeConst(BYTEAOID, -1, InvalidOid, -1, PointerGetDatum(image), false, false),
 				   plan->keys.columns);
-	*expressions = list_make4(plan->distance, plan->limits, plan->join_test, plan->keys.tests);
+	*expressions = list_make4(plan->distance, plan->limit, plan->join_test, plan->keys.tests);
 }
 
 FlashPlan
@@ -27,7 +27,7 @@ flash_plan_unpack(const List *expressions, const List *constants)
 	memcpy(&plan, VARDATA(DatumGetPointer(linitial_node(Const, constants)->constvalue)),
 		   sizeof(FlashPlan));
 	plan.distance = linitial(expressions);
-	plan.limits = lsecond(expressions);
+	plan.limit = lsecond(expressions);
 	plan.join_test = lthird(expressions);
 	plan.keys = (FlashKeyConditions){lfourth(expressions), lsecond(constants)};
 	return plan;

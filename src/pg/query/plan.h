@@ -20,7 +20,7 @@ typedef struct FlashPlan
 {
 	Oid index;
 	OpExpr *distance; /* the indexed value, and then the query */
-	List *limits;     /* LIMIT and OFFSET, whose sum sizes the first batch */
+	Expr *limit;      /* sizes the first batch; or NULL */
 	Expr *join_test;  /* a join's key = ANY (a parameter); or NULL */
 	FlashKeyConditions keys;
 
@@ -30,7 +30,8 @@ typedef struct FlashPlan
 	int threshold_count;
 	bool filtered;    /* some row of the index may fail the filters or thresholds */
 	bool limited;     /* the query has a LIMIT */
-	bool reads_ahead; /* a node above reads one row past it */
+	bool sorts_pages; /* a late row may go out at once, as its page will be sorted */
+	bool reads_ahead; /* a node above reads one row past the LIMIT */
 	bool nans_first;
 	bool nulls_first;
 

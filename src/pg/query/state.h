@@ -42,7 +42,7 @@ typedef struct FlashScanState
 	CustomScanState node;
 	FlashPlan plan;
 	ExprState *query;
-	List *limits;     /* of ExprState */
+	ExprState *limit;
 	List *thresholds; /* of FlashThreshold */
 	ExprState *threshold_conditions;
 	FlashFilter filter;

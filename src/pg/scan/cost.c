@@ -43,14 +43,28 @@ stands_for_aggregate(const PlannerInfo *root)
 	return name != NULL && strcmp(name, "agg_target") == 0;
 }
 
-/* A query vector that a set-returning or window function gives is not there until after the scan.
+/*
+ * A query vector that a set-returning or window function gives is not there until after the scan.
+ * One with a SubPlan would be compiled both for the scan and for its output.
  */
 static bool
-is_computed_above_scan(const PathKey *pathkey)
+is_beyond_scan(const PathKey *pathkey)
 {
 	Node *expr = (Node *) linitial_node(EquivalenceMember, pathkey->pk_eclass->ec_members)->em_expr;
 
-	return expression_returns_set(expr) || contain_window_function(expr);
+	return expression_returns_set(expr) || contain_window_function(expr) || contain_subplans(expr);
+}
+
+/* Every row is rechecked, by a second state of the SubPlan, whose hash table would go stale. */
+static bool
+has_subplan_in_keys(const IndexPath *path)
+{
+	ListCell *cell;
+
+	foreach (cell, path->indexclauses)
+		if (contain_subplans((Node *) lfirst_node(IndexClause, cell)->rinfo->clause))
+			return true;
+	return false;
 }
 
 bool
@@ -60,7 +74,7 @@ flash_order_is_requested(const PlannerInfo *root)
 
 	if (root->query_pathkeys == NIL || query->hasAggs || query->groupClause != NIL ||
 		query->groupingSets != NIL || stands_for_aggregate(root) ||
-		is_computed_above_scan(linitial(root->query_pathkeys)))
+		is_beyond_scan(linitial(root->query_pathkeys)))
 		return false;
 	if (root->sort_pathkeys != NIL)
 		return linitial(root->sort_pathkeys) == linitial(root->query_pathkeys);
@@ -83,7 +97,8 @@ flash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost 
 	*correlation = 0;
 	*pages = index->pages;
 
-	if (list_length(path->indexorderbys) != 1 || !flash_order_is_requested(root))
+	if (list_length(path->indexorderbys) != 1 || !flash_order_is_requested(root) ||
+		has_subplan_in_keys(path))
 	{
 		*startup_cost = *total_cost = PROHIBITIVE_COST;
 #if PG_VERSION_NUM >= 180000

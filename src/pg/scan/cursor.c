@@ -48,6 +48,16 @@ release_query_context(MemoryContext context)
 	spare_context = context;
 }
 
+static void
+make_idle(FlashCursor *cursor)
+{
+	cursor->keys.count = 0;
+	cursor->tids = NULL;
+	cursor->only_nulls = false;
+	cursor->unranked = (FlashUnrankedCursor){.wanted = {true, true}, .kind = FLASH_UNRANKED_ZERO};
+	cursor->stage = FLASH_CURSOR_IDLE;
+}
+
 void
 flash_cursor_open(FlashCursor *cursor, Relation index)
 {
@@ -55,9 +65,7 @@ flash_cursor_open(FlashCursor *cursor, Relation index)
 	cursor->column = flash_column(index);
 	cursor->context = take_query_context();
 	cursor->spill = flash_spill_file();
-	cursor->keys.count = 0;
-	cursor->tids = NULL;
-	cursor->stage = FLASH_CURSOR_IDLE;
+	make_idle(cursor);
 }
 
 void
@@ -65,9 +73,7 @@ flash_cursor_reset(FlashCursor *cursor)
 {
 	flash_spill_close(&cursor->spill);
 	MemoryContextReset(cursor->context);
-	cursor->keys.count = 0;
-	cursor->tids = NULL;
-	cursor->stage = FLASH_CURSOR_IDLE;
+	make_idle(cursor);
 }
 
 void
@@ -96,13 +102,30 @@ apply_restrictions(FlashCursor *cursor)
 	MemoryContextSwitchTo(caller);
 }
 
+/* The vector has no search operator, but amsearchnulls holds for every column. */
+static void
+restrict_vector(FlashCursor *cursor, const ScanKeyData *key)
+{
+	Assert(cursor->stage == FLASH_CURSOR_IDLE);
+	if (key->sk_flags & SK_SEARCHNOTNULL)
+		cursor->unranked.wanted[FLASH_UNRANKED_NULL] = false;
+	else if (key->sk_flags & SK_SEARCHNULL)
+	{
+		cursor->unranked.wanted[FLASH_UNRANKED_ZERO] = false;
+		cursor->only_nulls = true;
+	}
+}
+
 void
 flash_cursor_restrict(FlashCursor *cursor, const ScanKeyData *keys, int count)
 {
 	MemoryContext caller = MemoryContextSwitchTo(cursor->context);
 
 	for (int i = 0; i < count; i++)
-		flash_key_filter_add(&cursor->keys, cursor->index, &keys[i]);
+		if (keys[i].sk_attno == 1)
+			restrict_vector(cursor, &keys[i]);
+		else
+			flash_key_filter_add(&cursor->keys, cursor->index, &keys[i]);
 	MemoryContextSwitchTo(caller);
 	if (cursor->stage != FLASH_CURSOR_IDLE)
 		apply_restrictions(cursor);
@@ -252,7 +275,6 @@ flash_cursor_start(FlashCursor *cursor, const FlashStreamSource *source, Nullabl
 	flash_stream_begin(&cursor->stream, source, &cursor->search, cursor->column.metric,
 					   flash_late_rows, !cursor->has_distances);
 	flash_graph_unpin(&cursor->graph);
-	cursor->unranked = (FlashUnrankedCursor){.wanted = {true, true}, .kind = FLASH_UNRANKED_ZERO};
 	cursor->stage = FLASH_CURSOR_RANKED;
 	MemoryContextSwitchTo(caller);
 }
@@ -318,7 +340,7 @@ next_row(FlashCursor *cursor, ItemPointer tid)
 	if (cursor->stage == FLASH_CURSOR_RANKED)
 	{
 		FlashRowId row;
-		bool found = flash_stream_next(&cursor->stream, &row);
+		bool found = !cursor->only_nulls && flash_stream_next(&cursor->stream, &row);
 
 		flash_graph_unpin(&cursor->graph);
 		if (found)

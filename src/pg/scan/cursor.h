@@ -42,6 +42,7 @@ typedef struct FlashCursor
 	Datum query;              /* detoasted */
 	FlashValues query_values; /* no dimensions for a NULL */
 	bool has_distances;       /* false for a NULL, and for a zero vector under cosine */
+	bool only_nulls;          /* no row with a vector is wanted */
 	FlashKeyFilter keys;
 	const FlashTidSet *tids;    /* or NULL */
 	FlashAllowList *allow_list; /* by those two; NULL if they rule out no node */
@@ -56,8 +57,9 @@ extern void flash_cursor_open(FlashCursor *cursor, Relation index);
 extern void flash_cursor_close(FlashCursor *cursor);
 
 /*
- * Have the cursor leave out most rows that fail conditions on key columns, or are not in a set. The
- * caller must still test the rows that it gets. Either may be called at any time, until a reset.
+ * Have the cursor leave out most rows that fail conditions on the index's columns, or are not in a
+ * set. The caller must still test the rows that it gets. Restrictions last until a reset, and all
+ * but those on the vector may be added at any time.
  */
 extern void flash_cursor_restrict(FlashCursor *cursor, const ScanKeyData *keys, int count);
 extern void flash_cursor_restrict_tids(FlashCursor *cursor, const FlashTidSet *tids);

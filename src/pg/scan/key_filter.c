@@ -60,6 +60,7 @@ flash_key_filter_add(FlashKeyFilter *filter, Relation index, const ScanKeyData *
 		test->passing = flash_key_ranges_intersect(test->passing, set);
 	else
 	{
+		Assert(filter->count < FLASH_MAX_KEYS);
 		*test = (FlashKeyTest){
 			.field = FLASH_FIELD_KEY(key),
 			.width = flash_key_column(index, key).width,
