@@ -241,7 +241,7 @@ scan(FlashPageStore *index, bool trained)
 
 /* Bury a third of the rows, and note which nodes are dead and which lead to twins. */
 static void
-survey(FlashStore *store, uint64 *dead, uint64 *heads)
+find_dead(FlashStore *store, uint64 *dead, uint64 *heads)
 {
 	for (FlashNodeId id = 0; id < store->methods->limit(store); id++)
 	{
@@ -270,7 +270,7 @@ vacuum(FlashStore *store)
 	flash_linker_init(&linker, store, &computer, flash_hnsw_rule(store->layout.capacity, 8));
 	linker.gone = dead;
 	linker.gone_limit = limit;
-	survey(store, dead, heads);
+	find_dead(store, dead, heads);
 	for (FlashNodeId id = 0; id < limit; id++)
 		if (flash_bit_test(heads, id) && flash_repair_twins(store, id))
 			flash_bit_set(dead, id);

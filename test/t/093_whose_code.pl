@@ -214,10 +214,10 @@ query(
 		RETURN features(body);
 	END $$});
 my $fill = q{INSERT INTO growing SELECT id, repeat('x', id) FROM generate_series(1001, 1030) id;};
-my $fill_in_haste = "SET statement_timeout = '2s'; $fill RESET statement_timeout;";
+my $fill_under_timeout = "SET statement_timeout = '2s'; $fill RESET statement_timeout;";
 
 for my $trainer ([ "the reader's INSERT", "$spying $fill" ],
-	[ "a superuser's VACUUM", "$fill_in_haste SET search_path = mine, public; VACUUM growing; SELECT 1" ])
+	[ "a superuser's VACUUM", "$fill_under_timeout SET search_path = mine, public; VACUUM growing; SELECT 1" ])
 {
 	my ($name, $sql) = @$trainer;
 

@@ -4,7 +4,7 @@
 
 #include "pg/am/insert.h"
 #include "pg/insert/inserter.h"
-#include "pg/retrain/training.h"
+#include "pg/retrain/schedule.h"
 
 bool
 flash_insert(Relation index, Datum *values, bool *is_null, ItemPointer tid, Relation heap,

@@ -2,7 +2,7 @@
 #ifndef FLASH_PG_BASE_ATTEMPT_H
 #define FLASH_PG_BASE_ATTEMPT_H
 
-#include "pg/base/host.h"
+#include "pg/base/throttle.h"
 
 /*
  * Run `work` in a subtransaction and a memory context of its own. Returns NULL, or the error that

@@ -6,7 +6,7 @@
 #include "utils/timestamp.h"
 
 #include "pg/base/compatibility.h"
-#include "pg/base/host.h"
+#include "pg/base/throttle.h"
 #include "pg/storage/lock.h"
 
 /* Bytes in a cache line. An offset of up to this must fit in one byte. */
@@ -75,17 +75,17 @@ flash_poll(void)
 		ereport(ERROR, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
 				errmsg("too little time is left before a timeout"));
 	if (unlikely(flash_throttle.gives_way != NULL) && INTERRUPTS_CAN_BE_PROCESSED() &&
-		flash_vacuum_is_in_haste(flash_throttle.gives_way))
+		flash_vacuum_has_priority(flash_throttle.gives_way))
 		ereport(ERROR, errcode(ERRCODE_LOCK_NOT_AVAILABLE),
 				errmsg("a VACUUM with a timeout is waiting for the index"));
 }
 
 void
-flash_run_throttled(FlashThrottle pace, FlashWork work, void *state)
+flash_run_throttled(FlashThrottle throttle, FlashWork work, void *state)
 {
 	FlashThrottle former = flash_throttle;
 
-	flash_throttle = pace;
+	flash_throttle = throttle;
 	PG_TRY();
 	{
 		work(state);

@@ -7,7 +7,7 @@
 #include "utils/memutils.h"
 
 #include "pg/base/settings.h"
-#include "pg/insert/upkeep.h"
+#include "pg/insert/drift.h"
 #include "pg/scan/cursor.h"
 #include "pg/storage/unranked.h"
 #include "pg/type/vector.h"

@@ -16,7 +16,7 @@
 
 #include "core/search/search.h"
 #include "pg/base/attempt.h"
-#include "pg/insert/upkeep.h"
+#include "pg/insert/drift.h"
 #include "pg/sql/subject.h"
 #include "pg/storage/meta.h"
 

@@ -5,7 +5,7 @@
 #include "utils/builtins.h"
 
 #include "core/base/arithmetic.h"
-#include "pg/insert/upkeep.h"
+#include "pg/insert/drift.h"
 #include "pg/sql/subject.h"
 #include "pg/storage/graph.h"
 #include "pg/storage/unranked.h"

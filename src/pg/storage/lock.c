@@ -48,21 +48,21 @@ has_timeout(void)
 void
 flash_lock_for_vacuum(Relation index)
 {
-	bool in_haste = has_timeout();
+	bool has_priority = has_timeout();
 
-	if (in_haste)
-		flash_lock(index, FLASH_LOCK_HASTE, ShareLock);
+	if (has_priority)
+		flash_lock(index, FLASH_LOCK_PRIORITY, ShareLock);
 	flash_lock(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock);
-	if (in_haste)
-		UnlockPage(index, FLASH_LOCK_HASTE, ShareLock);
+	if (has_priority)
+		UnlockPage(index, FLASH_LOCK_PRIORITY, ShareLock);
 }
 
 bool
-flash_vacuum_is_in_haste(Relation index)
+flash_vacuum_has_priority(Relation index)
 {
-	if (!ConditionalLockPage(index, FLASH_LOCK_HASTE, ExclusiveLock))
+	if (!ConditionalLockPage(index, FLASH_LOCK_PRIORITY, ExclusiveLock))
 		return true;
-	UnlockPage(index, FLASH_LOCK_HASTE, ExclusiveLock);
+	UnlockPage(index, FLASH_LOCK_PRIORITY, ExclusiveLock);
 	return false;
 }
 

@@ -19,7 +19,7 @@ extern void flash_lock_within(Relation index, FlashLock lock, LOCKMODE mode, int
 extern void flash_lock_for_vacuum(Relation index);
 
 /* Whether such a VACUUM is waiting. */
-extern bool flash_vacuum_is_in_haste(Relation index);
+extern bool flash_vacuum_has_priority(Relation index);
 
 /* For assertions. */
 extern bool flash_holds_lock(Relation index, FlashLock lock, LOCKMODE mode);

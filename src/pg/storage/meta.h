@@ -18,7 +18,7 @@ typedef enum FlashLock
 
 	/* Shared by a VACUUM that waits for the maintenance lock under a timeout. Training gives way.
 	 */
-	FLASH_LOCK_HASTE,
+	FLASH_LOCK_PRIORITY,
 } FlashLock;
 
 /* The metapage, exclusively locked for a change. */

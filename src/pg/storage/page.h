@@ -6,7 +6,7 @@
 #include "storage/bufmgr.h"
 #include "utils/rel.h"
 
-#include "pg/base/host.h"
+#include "pg/base/throttle.h"
 #include "pg/storage/format.h"
 #include "pg/storage/recent.h"
 
@@ -28,7 +28,8 @@ typedef struct FlashEdit
 /* Raise an index-corrupted error if there is a `fault`. */
 extern void flash_report_fault(Relation index, BlockNumber block, const char *fault);
 
-/* Pin a page at the process's pace, which may mean a sleep, and give up the pin on `former`. */
+/* Pin a page under the process's throttle, which may mean a sleep, and give up the pin on `former`.
+ */
 static inline Buffer
 flash_pin_page(Relation index, BlockNumber block, Buffer former)
 {

@@ -8,7 +8,7 @@
 #include "pg/retrain/retrain.h"
 #include "pg/storage/lock.h"
 #include "pg/vacuum/dimensions.h"
-#include "pg/vacuum/survey.h"
+#include "pg/vacuum/pages.h"
 
 static bool
 seems_empty(const FlashMeta *meta)
@@ -30,11 +30,11 @@ read_meta_between_inserts(Relation index)
 static bool
 holds_no_vector(IndexVacuumInfo *info)
 {
-	FlashSurvey survey = {.info = info, .stats = &(IndexBulkDeleteResult){0}};
+	FlashVacuumState vacuum = {.info = info, .stats = &(IndexBulkDeleteResult){0}};
 
-	flash_survey_begin(&survey);
-	flash_survey_all_pages(&survey);
-	return survey.rows == 0 && survey.zero_vectors == 0;
+	flash_vacuum_begin(&vacuum);
+	flash_vacuum_all_pages(&vacuum);
+	return vacuum.rows == 0 && vacuum.zero_vectors == 0;
 }
 
 /* Returns the new generation's number, or zero if a row has been added since `before`. */

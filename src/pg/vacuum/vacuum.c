@@ -11,10 +11,10 @@
 #include "core/graph/reach.h"
 #include "core/graph/repair.h"
 #include "pg/insert/spec.h"
-#include "pg/retrain/training.h"
+#include "pg/retrain/schedule.h"
 #include "pg/storage/lock.h"
 #include "pg/vacuum/dimensions.h"
-#include "pg/vacuum/survey.h"
+#include "pg/vacuum/pages.h"
 #include "pg/vacuum/vacuum.h"
 
 /*
@@ -36,30 +36,30 @@ typedef struct Repair
 } Repair;
 
 static void
-unlink_dead_twins(FlashSurvey *survey)
+unlink_dead_twins(FlashVacuumState *vacuum)
 {
-	for (FlashNodeId id = 0; id < survey->limit; id++)
-		if (flash_bit_test(survey->heads, id))
+	for (FlashNodeId id = 0; id < vacuum->limit; id++)
+		if (flash_bit_test(vacuum->heads, id))
 		{
 			flash_poll();
-			if (flash_repair_twins(&survey->graph.store, id))
-				flash_bit_set(survey->dead, id);
+			if (flash_repair_twins(&vacuum->graph.store, id))
+				flash_bit_set(vacuum->dead, id);
 		}
 }
 
 /* The rows of a node come and go, so the nodes above it die with it and not with any of them. */
 static void
-bury_upper_nodes(FlashSurvey *survey, const FlashLinker *linker)
+bury_upper_nodes(FlashVacuumState *vacuum, const FlashLinker *linker)
 {
-	for (FlashNodeId id = 0; id < survey->limit; id++)
-		if (flash_bit_test(survey->upper, id))
+	for (FlashNodeId id = 0; id < vacuum->limit; id++)
+		if (flash_bit_test(vacuum->upper, id))
 		{
 			flash_poll();
 			if (!flash_stands_on_gone_node(linker, id))
 				continue;
 			flash_node_bury(flash_write(linker->store, id));
 			flash_commit(linker->store);
-			flash_bit_set(survey->dead, id);
+			flash_bit_set(vacuum->dead, id);
 		}
 }
 
@@ -74,9 +74,9 @@ wait_for_inserts(FlashGraph *graph)
 }
 
 static bool
-is_dead(const FlashSurvey *survey, FlashNodeId id)
+is_dead(const FlashVacuumState *vacuum, FlashNodeId id)
 {
-	return id < survey->limit && flash_bit_test(survey->dead, id);
+	return id < vacuum->limit && flash_bit_test(vacuum->dead, id);
 }
 
 /*
@@ -84,7 +84,7 @@ is_dead(const FlashSurvey *survey, FlashNodeId id)
  * lowest id is best: the repair traces in id order, and must reread what lies before its start.
  */
 static FlashNodeId
-pass_on_entry(const FlashSurvey *survey, FlashStore *store, int level)
+pass_on_entry(const FlashVacuumState *vacuum, FlashStore *store, int level)
 {
 	FlashNodeId entry = store->methods->entry(store, level);
 	FlashNodeId neighbours[FLASH_MAX_LANES];
@@ -92,7 +92,7 @@ pass_on_entry(const FlashSurvey *survey, FlashStore *store, int level)
 	const FlashNode *node;
 	int count;
 
-	if (!is_dead(survey, entry) || (node = flash_read(store, entry)) == NULL)
+	if (!is_dead(vacuum, entry) || (node = flash_read(store, entry)) == NULL)
 		return entry;
 	count = node->count;
 	memcpy(neighbours, flash_node_ids(&store->layout, node), count * sizeof(FlashNodeId));
@@ -143,7 +143,7 @@ repair_page(void *state, BlockNumber block)
 
 /* These had no living neighbour, or were found dead on the way. Returns true if there were any. */
 static bool
-replace_dead_entries(const FlashSurvey *survey, const Repair *repair)
+replace_dead_entries(const FlashVacuumState *vacuum, const Repair *repair)
 {
 	FlashStore *store = repair->linker->store;
 	bool any = false;
@@ -152,7 +152,7 @@ replace_dead_entries(const FlashSurvey *survey, const Repair *repair)
 	{
 		FlashNodeId entry = repair->entries[level];
 
-		if (!is_dead(survey, entry))
+		if (!is_dead(vacuum, entry))
 			continue;
 		store->methods->swap_entry(store, level, entry, repair->heirs[level]);
 		any = true;
@@ -162,59 +162,59 @@ replace_dead_entries(const FlashSurvey *survey, const Repair *repair)
 
 /* Take the nodes that are known to be dead out of the graph. Returns false if others turned up. */
 static bool
-repair_graph(FlashSurvey *survey, FlashLinker *linker)
+repair_graph(FlashVacuumState *vacuum, FlashLinker *linker)
 {
 	FlashStore *store = linker->store;
-	Repair repair = {.linker = linker, .slots_per_page = survey->graph.slots_per_page};
-	uint64 discoveries = survey->discoveries;
+	Repair repair = {.linker = linker, .slots_per_page = vacuum->graph.slots_per_page};
+	uint64 discoveries = vacuum->discoveries;
 	uint64 allowed;
 
-	unlink_dead_twins(survey);
-	bury_upper_nodes(survey, linker);
-	wait_for_inserts(&survey->graph);
+	unlink_dead_twins(vacuum);
+	bury_upper_nodes(vacuum, linker);
+	wait_for_inserts(&vacuum->graph);
 	for (int level = 0; level < FLASH_MAX_LEVELS; level++)
 	{
-		repair.entries[level] = pass_on_entry(survey, store, level);
+		repair.entries[level] = pass_on_entry(vacuum, store, level);
 		repair.heirs[level] = FLASH_NO_NODE;
 	}
 
 	/* A swap rereads the metapage, whose count of rows may then include some on newer pages. */
-	survey->graph.blocks = RelationGetNumberOfBlocks(survey->graph.index);
+	vacuum->graph.blocks = RelationGetNumberOfBlocks(vacuum->graph.index);
 	flash_reach_begin(&repair.reach, store);
-	survey->after_page = repair_page;
-	survey->after_page_state = &repair;
-	flash_survey_all_pages(survey);
-	survey->after_page = NULL;
-	survey->after_page_state = NULL;
+	vacuum->after_page = repair_page;
+	vacuum->after_page_state = &repair;
+	flash_vacuum_all_pages(vacuum);
+	vacuum->after_page = NULL;
+	vacuum->after_page_state = NULL;
 
-	allowed = survey->rows / RETRACE_ONE_IN;
-	if (replace_dead_entries(survey, &repair) || repair.searches > allowed ||
+	allowed = vacuum->rows / RETRACE_ONE_IN;
+	if (replace_dead_entries(vacuum, &repair) || repair.searches > allowed ||
 		repair.searches + flash_reach_attach(&repair.reach, linker) > allowed)
 		flash_attach_unreachable(linker);
 	flash_reach_free(&repair.reach);
-	return survey->discoveries == discoveries;
+	return vacuum->discoveries == discoveries;
 }
 
 static void
-free_dead_slots(FlashSurvey *survey)
+free_dead_slots(FlashVacuumState *vacuum)
 {
-	FlashGraph *graph = &survey->graph;
+	FlashGraph *graph = &vacuum->graph;
 
-	for (FlashNodeId id = 0; id < survey->limit; id++)
+	for (FlashNodeId id = 0; id < vacuum->limit; id++)
 	{
 		BlockNumber block = id / graph->slots_per_page;
 		FlashNodeId first = block * graph->slots_per_page;
 		Buffer buffer;
 		FlashEdit edit;
 
-		if (!flash_bit_test(survey->dead, id))
+		if (!flash_bit_test(vacuum->dead, id))
 			continue;
 		flash_poll();
 		buffer =
-			flash_lock_page(graph->index, block, BUFFER_LOCK_EXCLUSIVE, survey->info->strategy);
+			flash_lock_page(graph->index, block, BUFFER_LOCK_EXCLUSIVE, vacuum->info->strategy);
 		edit = flash_edit(graph->index, buffer);
 		for (uint32 slot = 0; slot < graph->slots_per_page; slot++)
-			if (flash_bit_test(survey->dead, first + slot))
+			if (flash_bit_test(vacuum->dead, first + slot))
 			{
 				FlashNode *node = flash_page_slot(edit.page, &graph->store.layout, slot);
 
@@ -228,22 +228,22 @@ free_dead_slots(FlashSurvey *survey)
 }
 
 static void
-remove_dead_nodes(FlashSurvey *survey)
+remove_dead_nodes(FlashVacuumState *vacuum)
 {
-	FlashGraph *graph = &survey->graph;
+	FlashGraph *graph = &vacuum->graph;
 	FlashOptions options = flash_index_options(graph->index);
 	FlashLinker linker;
 
 	flash_linker_init(&linker, &graph->store, &graph->computer,
 					  flash_rule_for(&options, &graph->meta.current, graph->model));
-	linker.gone = survey->dead;
-	linker.gone_limit = survey->limit;
+	linker.gone = vacuum->dead;
+	linker.gone_limit = vacuum->limit;
 
 	/* Once every page has been visited, nothing more can turn up. */
-	if (!repair_graph(survey, &linker))
-		(void) repair_graph(survey, &linker);
+	if (!repair_graph(vacuum, &linker))
+		(void) repair_graph(vacuum, &linker);
 	flash_graph_unpin(graph);
-	free_dead_slots(survey);
+	free_dead_slots(vacuum);
 }
 
 static void
@@ -268,17 +268,17 @@ run_as_vacuum(const IndexVacuumInfo *info, FlashWork work, void *state)
 static void
 make_pass(void *state)
 {
-	FlashSurvey *survey = state;
-	Relation index = survey->info->index;
+	FlashVacuumState *vacuum = state;
+	Relation index = vacuum->info->index;
 
 	flash_lock_for_vacuum(index);
-	flash_survey_begin(survey);
-	if (survey->is_dead != NULL && index->rd_index->indisvalid)
-		flash_survey_doubtful_pages(survey);
-	if (!survey->any_dead || survey->any_dead_twin)
-		flash_survey_all_pages(survey);
-	if (survey->is_dead != NULL && survey->any_dead && survey->graph.model != NULL)
-		remove_dead_nodes(survey);
+	flash_vacuum_begin(vacuum);
+	if (vacuum->is_dead != NULL && index->rd_index->indisvalid)
+		flash_vacuum_doubtful_pages(vacuum);
+	if (!vacuum->any_dead || vacuum->any_dead_twin)
+		flash_vacuum_all_pages(vacuum);
+	if (vacuum->is_dead != NULL && vacuum->any_dead && vacuum->graph.model != NULL)
+		remove_dead_nodes(vacuum);
 	UnlockPage(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock);
 	FreeSpaceMapVacuum(index);
 }
@@ -287,15 +287,15 @@ IndexBulkDeleteResult *
 flash_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 				  IndexBulkDeleteCallback callback, void *callback_state)
 {
-	FlashSurvey survey = {
+	FlashVacuumState vacuum = {
 		.info = info,
 		.stats = stats ? stats : palloc0(sizeof(IndexBulkDeleteResult)),
 		.is_dead = callback,
 		.callback_state = callback_state,
 	};
 
-	run_as_vacuum(info, make_pass, &survey);
-	return survey.stats;
+	run_as_vacuum(info, make_pass, &vacuum);
+	return vacuum.stats;
 }
 
 static void

@@ -5,39 +5,39 @@
 #include "pg/storage/directory_write.h"
 #include "pg/storage/lock.h"
 #include "pg/storage/unranked.h"
-#include "pg/vacuum/survey.h"
+#include "pg/vacuum/pages.h"
 
 static bool
-row_is_dead(const FlashSurvey *survey, ItemPointerData tid)
+row_is_dead(const FlashVacuumState *vacuum, ItemPointerData tid)
 {
-	return survey->is_dead != NULL && survey->is_dead(&tid, survey->callback_state);
+	return vacuum->is_dead != NULL && vacuum->is_dead(&tid, vacuum->callback_state);
 }
 
 static void
-discover(FlashSurvey *survey, uint64 *nodes, FlashNodeId id)
+discover(FlashVacuumState *vacuum, uint64 *nodes, FlashNodeId id)
 {
-	survey->discoveries += !flash_bit_test(nodes, id);
-	survey->any_dead = true;
+	vacuum->discoveries += !flash_bit_test(nodes, id);
+	vacuum->any_dead = true;
 	flash_bit_set(nodes, id);
 }
 
 /* Every dead row was indexed before the start, so a later page has only rows to count. */
 static void
-note_node(FlashSurvey *survey, const FlashNode *node, FlashNodeId id)
+note_node(FlashVacuumState *vacuum, const FlashNode *node, FlashNodeId id)
 {
-	survey->rows += flash_node_holds_row(node);
-	survey->further_rows += node->further_rows;
-	if (id >= survey->limit || node->state == FLASH_NODE_FREE)
+	vacuum->rows += flash_node_holds_row(node);
+	vacuum->further_rows += node->further_rows;
+	if (id >= vacuum->limit || node->state == FLASH_NODE_FREE)
 		return;
-	survey->any_dead_twin |= node->state == FLASH_NODE_DEAD && node->role == FLASH_NODE_TWIN;
+	vacuum->any_dead_twin |= node->state == FLASH_NODE_DEAD && node->role == FLASH_NODE_TWIN;
 	if (node->state == FLASH_NODE_DEAD)
-		discover(survey, survey->dead, id);
+		discover(vacuum, vacuum->dead, id);
 	else if (node->level > 0)
-		flash_bit_set(survey->upper, id);
+		flash_bit_set(vacuum->upper, id);
 	else if (node->state == FLASH_NODE_TOMBSTONE && node->role == FLASH_NODE_MEMBER)
-		discover(survey, survey->heads, id);
+		discover(vacuum, vacuum->heads, id);
 	else if (node->role == FLASH_NODE_MEMBER && node->link != FLASH_NO_NODE)
-		flash_bit_set(survey->heads, id);
+		flash_bit_set(vacuum->heads, id);
 }
 
 /* A node dies with its last row. With no edges, its slot is free at once. */
@@ -56,9 +56,9 @@ keep_rows(const FlashGraph *graph, FlashNode *node, const FlashRowId *rows, int 
 }
 
 static FlashRoom
-survey_nodes(FlashSurvey *survey, Buffer buffer, FlashEdit *edit)
+vacuum_nodes(FlashVacuumState *vacuum, Buffer buffer, FlashEdit *edit)
 {
-	FlashGraph *graph = &survey->graph;
+	FlashGraph *graph = &vacuum->graph;
 	BlockNumber block = BufferGetBlockNumber(buffer);
 	FlashNodeId first = flash_first_node(graph->index, block, graph->slots_per_page);
 	FlashRoom room = FLASH_ROOM_NONE;
@@ -71,7 +71,7 @@ survey_nodes(FlashSurvey *survey, Buffer buffer, FlashEdit *edit)
 		int kept = 0;
 
 		for (int i = 0; i < count; i++)
-			if (!row_is_dead(survey, flash_tid_from_row(rows[i])))
+			if (!row_is_dead(vacuum, flash_tid_from_row(rows[i])))
 				rows[kept++] = rows[i];
 		if (kept < count)
 		{
@@ -79,10 +79,10 @@ survey_nodes(FlashSurvey *survey, Buffer buffer, FlashEdit *edit)
 				*edit = flash_edit(graph->index, buffer);
 			node = flash_page_slot(edit->page, &graph->store.layout, slot);
 			keep_rows(graph, node, rows, kept);
-			survey->stats->tuples_removed += count - kept;
-			survey->any_dead = true;
+			vacuum->stats->tuples_removed += count - kept;
+			vacuum->any_dead = true;
 		}
-		note_node(survey, node, first + slot);
+		note_node(vacuum, node, first + slot);
 		if (node->state == FLASH_NODE_FREE)
 			room = FLASH_ROOM_SLOT;
 	}
@@ -91,21 +91,21 @@ survey_nodes(FlashSurvey *survey, Buffer buffer, FlashEdit *edit)
 
 /* Pages with room are chained, each to the one before, for inserts to fill from the last. */
 static FlashRoom
-survey_unranked(FlashSurvey *survey, Buffer buffer, FlashEdit *edit)
+vacuum_unranked(FlashVacuumState *vacuum, Buffer buffer, FlashEdit *edit)
 {
-	Relation index = survey->graph.index;
+	Relation index = vacuum->graph.index;
 	const FlashUnrankedPage *list = flash_unranked_list(index, buffer);
 	FlashUnrankedPage kept = *list;
 
 	kept.count = 0;
 	for (uint32 i = 0; i < list->count; i++)
-		if (!row_is_dead(survey, list->rows[i].tid))
+		if (!row_is_dead(vacuum, list->rows[i].tid))
 		{
 			kept.rows[kept.count++] = list->rows[i];
-			survey->zero_vectors += list->rows[i].kind == FLASH_UNRANKED_ZERO;
+			vacuum->zero_vectors += list->rows[i].kind == FLASH_UNRANKED_ZERO;
 		}
-	survey->stats->tuples_removed += list->count - kept.count;
-	survey->stats->num_index_tuples += kept.count;
+	vacuum->stats->tuples_removed += list->count - kept.count;
+	vacuum->stats->num_index_tuples += kept.count;
 
 	if (kept.count == 0)
 	{
@@ -114,8 +114,8 @@ survey_unranked(FlashSurvey *survey, Buffer buffer, FlashEdit *edit)
 	}
 	if (kept.count < FLASH_UNRANKED_PER_PAGE)
 	{
-		kept.next = survey->unranked_block;
-		survey->unranked_block = BufferGetBlockNumber(buffer);
+		kept.next = vacuum->unranked_block;
+		vacuum->unranked_block = BufferGetBlockNumber(buffer);
 	}
 	if (kept.count != list->count || kept.next != list->next)
 	{
@@ -126,16 +126,16 @@ survey_unranked(FlashSurvey *survey, Buffer buffer, FlashEdit *edit)
 }
 
 static FlashRoom
-survey_page(FlashSurvey *survey, Buffer buffer, FlashEdit *edit)
+vacuum_page(FlashVacuumState *vacuum, Buffer buffer, FlashEdit *edit)
 {
-	FlashGraph *graph = &survey->graph;
+	FlashGraph *graph = &vacuum->graph;
 	Page page = BufferGetPage(buffer);
 
 	/* Without dimensions there is no layout, and any node is newer than this VACUUM. */
 	if (flash_graph_owns(graph, page))
-		return graph->meta.dimensions > 0 ? survey_nodes(survey, buffer, edit) : FLASH_ROOM_SLOT;
+		return graph->meta.dimensions > 0 ? vacuum_nodes(vacuum, buffer, edit) : FLASH_ROOM_SLOT;
 	if (flash_page_is(page, FLASH_PAGE_UNRANKED))
-		return survey_unranked(survey, buffer, edit);
+		return vacuum_unranked(vacuum, buffer, edit);
 	if (flash_page_is_free(page, graph->meta.current.number))
 		return FLASH_ROOM_PAGE;
 	if (flash_page_trailer(page)->generation == graph->meta.current.number)
@@ -148,20 +148,20 @@ survey_page(FlashSurvey *survey, Buffer buffer, FlashEdit *edit)
 
 /* Rows inserted meanwhile may be counted twice, which errs toward a scan that looks further. */
 static void
-record_findings(FlashSurvey *survey, const FlashMeta *before)
+record_findings(FlashVacuumState *vacuum, const FlashMeta *before)
 {
 	FlashMetaEdit change;
 
-	survey->stats->num_index_tuples += (double) (survey->rows + survey->further_rows);
-	if (survey->rows == before->current.rows &&
-		survey->further_rows == before->current.further_rows &&
-		survey->unranked_block == before->unranked_block)
+	vacuum->stats->num_index_tuples += (double) (vacuum->rows + vacuum->further_rows);
+	if (vacuum->rows == before->current.rows &&
+		vacuum->further_rows == before->current.further_rows &&
+		vacuum->unranked_block == before->unranked_block)
 		return;
-	change = flash_meta_edit(survey->graph.index);
+	change = flash_meta_edit(vacuum->graph.index);
 	Assert(change.meta->current.number == before->current.number);
-	change.meta->current.rows += survey->rows - before->current.rows;
-	change.meta->current.further_rows += survey->further_rows - before->current.further_rows;
-	change.meta->unranked_block = survey->unranked_block;
+	change.meta->current.rows += vacuum->rows - before->current.rows;
+	change.meta->current.further_rows += vacuum->further_rows - before->current.further_rows;
+	change.meta->unranked_block = vacuum->unranked_block;
 	flash_meta_finish(change);
 }
 
@@ -171,11 +171,11 @@ record_findings(FlashSurvey *survey, const FlashMeta *before)
  * hint corrects it.
  */
 static void
-visit_page(FlashSurvey *survey, BlockNumber block, bool only_nodes)
+visit_page(FlashVacuumState *vacuum, BlockNumber block, bool only_nodes)
 {
-	FlashGraph *graph = &survey->graph;
+	FlashGraph *graph = &vacuum->graph;
 	Buffer buffer = flash_graph_pin(graph, block);
-	uint64 discoveries = survey->discoveries;
+	uint64 discoveries = vacuum->discoveries;
 	FlashRoom room = FLASH_ROOM_NONE;
 	FlashEdit edit = {0};
 	bool has_nodes;
@@ -184,34 +184,34 @@ visit_page(FlashSurvey *survey, BlockNumber block, bool only_nodes)
 	flash_report_fault(graph->index, block, flash_page_fault(BufferGetPage(buffer), block));
 	has_nodes = flash_graph_owns(graph, BufferGetPage(buffer));
 	if (has_nodes || !only_nodes)
-		room = survey_page(survey, buffer, &edit);
+		room = vacuum_page(vacuum, buffer, &edit);
 	if (edit.state != NULL)
 		GenericXLogFinish(edit.state);
 	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
 
-	if (has_nodes && (edit.state != NULL || survey->discoveries > discoveries))
+	if (has_nodes && (edit.state != NULL || vacuum->discoveries > discoveries))
 		flash_directory_refresh(graph, block * graph->slots_per_page, (int) graph->slots_per_page);
 	if (room != FLASH_ROOM_NONE && !only_nodes)
 		flash_record_room(graph->index, block, room);
-	survey->stats->pages_free += room == FLASH_ROOM_PAGE;
+	vacuum->stats->pages_free += room == FLASH_ROOM_PAGE;
 }
 
 void
-flash_survey_begin(FlashSurvey *survey)
+flash_vacuum_begin(FlashVacuumState *vacuum)
 {
-	FlashGraph *graph = &survey->graph;
+	FlashGraph *graph = &vacuum->graph;
 
-	Assert(flash_holds_lock(survey->info->index, FLASH_LOCK_MAINTENANCE, ExclusiveLock));
-	flash_graph_open(graph, survey->info->index);
-	survey->limit = graph->store.methods->limit(&graph->store);
-	survey->dead = flash_alloc_zero(flash_bitmap_bytes(survey->limit));
-	survey->heads = flash_alloc_zero(flash_bitmap_bytes(survey->limit));
-	survey->upper = flash_alloc_zero(flash_bitmap_bytes(survey->limit));
+	Assert(flash_holds_lock(vacuum->info->index, FLASH_LOCK_MAINTENANCE, ExclusiveLock));
+	flash_graph_open(graph, vacuum->info->index);
+	vacuum->limit = graph->store.methods->limit(&graph->store);
+	vacuum->dead = flash_alloc_zero(flash_bitmap_bytes(vacuum->limit));
+	vacuum->heads = flash_alloc_zero(flash_bitmap_bytes(vacuum->limit));
+	vacuum->upper = flash_alloc_zero(flash_bitmap_bytes(vacuum->limit));
 }
 
 /* The ids for which the directory gives one row, which is not dead. */
 static uint64 *
-list_living_rows(FlashSurvey *survey, FlashDirectory *directory)
+list_living_rows(FlashVacuumState *vacuum, FlashDirectory *directory)
 {
 	uint64 *living = flash_alloc_zero(flash_bitmap_bytes(directory->limit));
 	FlashDirectoryRun run = {0};
@@ -220,22 +220,22 @@ list_living_rows(FlashSurvey *survey, FlashDirectory *directory)
 	for (; flash_directory_next(directory, FLASH_FIELD_TID, &run); flash_poll())
 		for (int i = 0; i < run.count; i++)
 			if (!flash_entry_is_empty(&tids[i]) && !flash_entry_is_several(&tids[i]) &&
-				!row_is_dead(survey, tids[i]))
+				!row_is_dead(vacuum, tids[i]))
 				flash_bit_set(living, run.first + i);
 	return living;
 }
 
 void
-flash_survey_doubtful_pages(FlashSurvey *survey)
+flash_vacuum_doubtful_pages(FlashVacuumState *vacuum)
 {
-	uint32 slots = survey->graph.slots_per_page;
+	uint32 slots = vacuum->graph.slots_per_page;
 	FlashDirectory directory;
 	uint64 *living;
 
-	if (!flash_directory_open(&directory, &survey->graph))
+	if (!flash_directory_open(&directory, &vacuum->graph))
 		return;
-	living = list_living_rows(survey, &directory);
-	for (BlockNumber block = FLASH_META_BLOCK + 1; block < survey->limit / slots; block++)
+	living = list_living_rows(vacuum, &directory);
+	for (BlockNumber block = FLASH_META_BLOCK + 1; block < vacuum->limit / slots; block++)
 	{
 		uint32 slot = 0;
 
@@ -243,30 +243,30 @@ flash_survey_doubtful_pages(FlashSurvey *survey)
 			slot++;
 		flash_poll();
 		if (slot < slots)
-			visit_page(survey, block, true);
+			visit_page(vacuum, block, true);
 	}
 	flash_free(living);
-	flash_graph_unpin(&survey->graph);
+	flash_graph_unpin(&vacuum->graph);
 }
 
 void
-flash_survey_all_pages(FlashSurvey *survey)
+flash_vacuum_all_pages(FlashVacuumState *vacuum)
 {
-	FlashMeta before = survey->graph.meta;
-	BlockNumber blocks = survey->graph.blocks;
+	FlashMeta before = vacuum->graph.meta;
+	BlockNumber blocks = vacuum->graph.blocks;
 
-	survey->rows = survey->further_rows = survey->zero_vectors = 0;
-	survey->unranked_block = InvalidBlockNumber;
-	survey->stats->num_index_tuples = 0;
-	survey->stats->pages_free = 0;
+	vacuum->rows = vacuum->further_rows = vacuum->zero_vectors = 0;
+	vacuum->unranked_block = InvalidBlockNumber;
+	vacuum->stats->num_index_tuples = 0;
+	vacuum->stats->pages_free = 0;
 	for (BlockNumber block = FLASH_META_BLOCK + 1; block < blocks; block++)
 	{
 		flash_poll();
-		visit_page(survey, block, false);
-		if (survey->after_page != NULL)
-			survey->after_page(survey->after_page_state, block);
+		visit_page(vacuum, block, false);
+		if (vacuum->after_page != NULL)
+			vacuum->after_page(vacuum->after_page_state, block);
 	}
-	flash_graph_unpin(&survey->graph);
-	survey->stats->pages_deleted = survey->stats->pages_free;
-	record_findings(survey, &before);
+	flash_graph_unpin(&vacuum->graph);
+	vacuum->stats->pages_deleted = vacuum->stats->pages_free;
+	record_findings(vacuum, &before);
 }

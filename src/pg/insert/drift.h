@@ -2,8 +2,8 @@
  * How well a generation still fits its rows, and what follows from that: a wider search, new
  * training, or a call for REINDEX.
  */
-#ifndef FLASH_PG_INSERT_UPKEEP_H
-#define FLASH_PG_INSERT_UPKEEP_H
+#ifndef FLASH_PG_INSERT_DRIFT_H
+#define FLASH_PG_INSERT_DRIFT_H
 
 #include "pg/catalog/options.h"
 

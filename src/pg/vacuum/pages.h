@@ -1,12 +1,12 @@
 /* VACUUM's visits to pages, which bury the dead rows and take stock. */
-#ifndef FLASH_PG_VACUUM_SURVEY_H
-#define FLASH_PG_VACUUM_SURVEY_H
+#ifndef FLASH_PG_VACUUM_PAGES_H
+#define FLASH_PG_VACUUM_PAGES_H
 
 #include "access/genam.h"
 
 #include "pg/storage/graph.h"
 
-typedef struct FlashSurvey
+typedef struct FlashVacuumState
 {
 	IndexVacuumInfo *info;
 	IndexBulkDeleteResult *stats;
@@ -14,7 +14,7 @@ typedef struct FlashSurvey
 	void *callback_state;
 	FlashGraph graph;
 
-	/* If this is set, a survey of all pages calls it after each, with no lock held. */
+	/* If this is set, a visit to all pages calls it after each, with no lock held. */
 	void (*after_page)(void *state, BlockNumber block);
 	void *after_page_state;
 
@@ -27,24 +27,24 @@ typedef struct FlashSurvey
 	bool any_dead_twin;
 	uint64 discoveries; /* dead nodes and tombstones, each counted when it is first met */
 
-	/* Those of the last survey of all pages. */
+	/* Those of the last visit to all pages. */
 	uint64 rows; /* counted as in FlashGeneration */
 	uint64 further_rows;
 	uint64 zero_vectors; /* unranked rows that have dimensions */
 	BlockNumber unranked_block;
-} FlashSurvey;
+} FlashVacuumState;
 
 /* The caller holds the maintenance lock, and has set the first four fields and zeroed the rest. */
-extern void flash_survey_begin(FlashSurvey *survey);
+extern void flash_vacuum_begin(FlashVacuumState *vacuum);
 
 /*
  * Visit only the node pages with a slot for which the directory does not give one living row. That
  * finds every node of an upper layer, and every dead row but those that a crash has kept out of the
  * directory.
  */
-extern void flash_survey_doubtful_pages(FlashSurvey *survey);
+extern void flash_vacuum_doubtful_pages(FlashVacuumState *vacuum);
 
 /* Visit every page that the graph knows of, and correct the metapage's counts. */
-extern void flash_survey_all_pages(FlashSurvey *survey);
+extern void flash_vacuum_all_pages(FlashVacuumState *vacuum);
 
 #endif

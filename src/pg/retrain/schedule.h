@@ -2,8 +2,8 @@
  * Training on the side of an INSERT or a VACUUM. It is optional: if it fails or would take too
  * long, the statement goes on, and a later one tries again.
  */
-#ifndef FLASH_PG_RETRAIN_TRAINING_H
-#define FLASH_PG_RETRAIN_TRAINING_H
+#ifndef FLASH_PG_RETRAIN_SCHEDULE_H
+#define FLASH_PG_RETRAIN_SCHEDULE_H
 
 #include "access/genam.h"
 

@@ -12,16 +12,16 @@
 #include "core/search/search.h"
 #include "pg/base/attempt.h"
 #include "pg/base/compatibility.h"
-#include "pg/insert/upkeep.h"
+#include "pg/insert/drift.h"
 #include "pg/retrain/retrain.h"
-#include "pg/retrain/training.h"
+#include "pg/retrain/schedule.h"
 #include "pg/storage/lock.h"
 
 typedef struct Training
 {
 	Relation index;
 	int memory; /* kilobytes */
-	FlashThrottle pace;
+	FlashThrottle throttle;
 } Training;
 
 /* An index that VACUUM has cleaned up in this transaction. */
@@ -45,9 +45,9 @@ retrain(void *state)
 }
 
 static void
-retrain_at_pace(void *state)
+retrain_throttled(void *state)
 {
-	flash_run_throttled(((Training *) state)->pace, retrain, state);
+	flash_run_throttled(((Training *) state)->throttle, retrain, state);
 }
 
 static void
@@ -77,8 +77,8 @@ try_training(Training *training, const FlashGeneration *generation)
 	if (flash_training_time(generation) >= spare)
 		return true;
 	if (isfinite(spare))
-		training->pace.deadline = TimestampTzPlusMilliseconds(start, (int64) spare);
-	error = flash_attempt(retrain_at_pace, training);
+		training->throttle.deadline = TimestampTzPlusMilliseconds(start, (int64) spare);
+	error = flash_attempt(retrain_throttled, training);
 	flash_spend_time((double) TimestampDifferenceMilliseconds(start, GetCurrentTimestamp()));
 	if (error == NULL)
 		return true;
@@ -92,7 +92,8 @@ void
 flash_train_after_insert(Relation index)
 {
 	FlashOptions options = flash_index_options(index);
-	Training training = {.index = index, .memory = maintenance_work_mem, .pace.gives_way = index};
+	Training training = {
+		.index = index, .memory = maintenance_work_mem, .throttle.gives_way = index};
 	FlashMeta meta;
 
 	if (IsInParallelMode() || failed_statement == GetCurrentStatementStartTimestamp() ||
@@ -136,7 +137,7 @@ train_vacuumed(Relation index, BufferAccessStrategy ring)
 		.index = index,
 		.memory = AmAutoVacuumWorkerProcess() && autovacuum_work_mem != -1 ? autovacuum_work_mem
 																		   : maintenance_work_mem,
-		.pace = {.cost_delay = true, .ring = ring},
+		.throttle = {.cost_delay = true, .ring = ring},
 	};
 	FlashMeta meta;
 

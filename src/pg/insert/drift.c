@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "core/search/search.h"
-#include "pg/insert/upkeep.h"
+#include "pg/insert/drift.h"
 
 /*
  * Once a count need not be exact, one insert in this many updates the metapage. With fewer, writers

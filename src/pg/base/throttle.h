@@ -1,9 +1,9 @@
 /*
- * The pace of work that must give way to other work. It is the process's rather than an argument,
- * because flash_poll() and every read of a page obey it, wherever they are called from.
+ * The throttle on work that must give way to other work. It is the process's rather than an
+ * argument, because flash_poll() and every read of a page obey it, wherever they are called from.
  */
-#ifndef FLASH_PG_BASE_HOST_H
-#define FLASH_PG_BASE_HOST_H
+#ifndef FLASH_PG_BASE_THROTTLE_H
+#define FLASH_PG_BASE_THROTTLE_H
 
 #include "datatype/timestamp.h"
 #include "storage/buf.h"
@@ -24,7 +24,7 @@ extern FlashThrottle flash_throttle;
 
 typedef void (*FlashWork)(void *state);
 
-/* The former pace returns when the work ends, however it ends. */
-extern void flash_run_throttled(FlashThrottle pace, FlashWork work, void *state);
+/* The former throttle returns when the work ends, however it ends. */
+extern void flash_run_throttled(FlashThrottle throttle, FlashWork work, void *state);
 
 #endif
