@@ -5,6 +5,7 @@
 #include "commands/vacuum.h"
 
 #include "pg/am/insert.h"
+#include "pg/am/validate.h"
 #include "pg/build/create.h"
 #include "pg/build/participant.h"
 #include "pg/catalog/column.h"

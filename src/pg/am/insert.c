@@ -13,9 +13,10 @@ flash_insert(Relation index, Datum *values, bool *is_null, ItemPointer tid, Rela
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "flash_hnsw insert", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
+	FlashGeneration counts;
 
-	if (flash_insert_row(index, values, is_null, tid))
-		flash_train_after_insert(index);
+	if (flash_insert_row(index, values, is_null, tid, &counts))
+		flash_train_after_insert(index, &counts);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
 	return false;

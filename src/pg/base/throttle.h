@@ -5,24 +5,22 @@
 #ifndef FLASH_PG_BASE_THROTTLE_H
 #define FLASH_PG_BASE_THROTTLE_H
 
-#include "datatype/timestamp.h"
 #include "storage/buf.h"
-#include "utils/relcache.h"
 
 #include "core/base/host.h"
+
+typedef void (*FlashWork)(void *state);
 
 /* All zero is full speed. */
 typedef struct FlashThrottle
 {
 	bool cost_delay;           /* flash_poll() sleeps as VACUUM does */
 	BufferAccessStrategy ring; /* pages are read into this */
-	TimestampTz deadline;      /* flash_poll() raises an error from then on */
-	Relation gives_way;        /* and also when a VACUUM of this index cannot wait */
+	FlashWork check;           /* flash_poll() calls this, which raises an error to end the work */
+	void *check_state;
 } FlashThrottle;
 
 extern FlashThrottle flash_throttle;
-
-typedef void (*FlashWork)(void *state);
 
 /* The former throttle returns when the work ends, however it ends. */
 extern void flash_run_throttled(FlashThrottle throttle, FlashWork work, void *state);

@@ -44,6 +44,4 @@ extern FlashValues flash_column_values(FlashColumn column, Datum datum);
 /* Raise an error unless a row's dimensions are those of the index. */
 extern void flash_check_row_dimensions(Relation index, int expected, int dimensions);
 
-extern bool flash_validate_class(Oid opclass);
-
 #endif

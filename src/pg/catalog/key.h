@@ -9,7 +9,9 @@
 
 #include "utils/rel.h"
 
-#include "pg/storage/format.h"
+/* The metapage has room for this many. */
+#define FLASH_MAX_KEYS 8
+#define FLASH_MAX_KEY_WIDTH 16
 
 /* Only a key of 16 bytes uses `high`. */
 typedef struct FlashKey

@@ -4,6 +4,7 @@
 #include "utils/rel.h"
 
 #include "core/coding/model.h"
+#include "core/graph/node.h"
 #include "core/search/search.h"
 #include "pg/catalog/options.h"
 

@@ -4,7 +4,19 @@
 
 #include "utils/relcache.h"
 
-#include "pg/storage/format.h"
+/* The metapage stores the numbers of both kinds. */
+typedef enum FlashGraphKind
+{
+	FLASH_GRAPH_HNSW,
+	FLASH_GRAPH_NSG,
+	FLASH_GRAPH_TAUMG,
+} FlashGraphKind;
+
+typedef enum FlashLayoutKind
+{
+	FLASH_LAYOUT_FAST,
+	FLASH_LAYOUT_COMPACT, /* nodes lack their neighbours' codes, which are in the directory */
+} FlashLayoutKind;
 
 /* A zero asks for a value chosen from the data. */
 typedef struct FlashOptions

@@ -41,24 +41,11 @@
 #define DRIFTED_ONE_IN 10
 
 /*
- * The factor by which the rows grow between trainings. A smaller one trains each row more often; a
- * larger one keeps a code and a search width that were chosen for far fewer rows.
- */
-#define GROWTH_BEFORE_TRAINING 4
-
-/*
  * A walk takes about so many hops beyond ef_search, and their sum grows as this power of the rows.
  * Higher values make the scans of a grown index slower than they need be; lower ones lose recall.
  */
 #define BASE_HOPS 16
 #define GROWTH_EXPONENT 0.5
-
-/*
- * Milliseconds that training takes, in all and for each row. Too high a guess leaves to VACUUM what
- * there was time for; too low a one starts work that is then given up.
- */
-#define TRAINING_TIME 250
-#define TRAINING_TIME_PER_ROW 0.25
 
 double
 flash_drift(const FlashGeneration *generation)
@@ -95,37 +82,6 @@ flash_has_drifted(const FlashGeneration *generation)
 	return flash_drift(generation) > SERIOUS_DRIFT &&
 		   generation->added_rows >=
 			   Min(generation->trained_rows, generation->rows) / DRIFTED_ONE_IN;
-}
-
-static bool
-has_outgrown(const FlashGeneration *generation)
-{
-	return generation->rows / GROWTH_BEFORE_TRAINING >= generation->trained_rows;
-}
-
-bool
-flash_wants_training(const FlashGeneration *generation, const FlashOptions *options)
-{
-	if (generation->rows < FLASH_EXACT_ROWS)
-		return false;
-	return !flash_is_trained(generation) ||
-		   (options->retrain && (has_outgrown(generation) || flash_has_drifted(generation)));
-}
-
-double
-flash_training_time(const FlashGeneration *generation)
-{
-	return TRAINING_TIME + TRAINING_TIME_PER_ROW * (double) generation->rows;
-}
-
-/* Half the rows must be new, which keeps the cost for each row constant. */
-bool
-flash_insert_should_train(const FlashGeneration *generation, const FlashOptions *options)
-{
-	return flash_wants_training(generation, options) &&
-		   generation->added_rows >= generation->next_training &&
-		   (!flash_is_trained(generation) || (generation->added_rows >= generation->rows / 2 &&
-											  generation->rows <= FLASH_MAX_INSERT_TRAINING_ROWS));
 }
 
 static int

@@ -134,14 +134,14 @@ open_for_dimensions(FlashGraph *graph, Relation index, int dimensions)
 }
 
 static bool
-insert_point(FlashGraph *graph, FlashPoint *point, const uint8 *keys, FlashRowId row)
+insert_point(FlashGraph *graph, FlashPoint *point, const uint8 *keys, FlashRowId row,
+			 FlashGeneration *counts)
 {
 	FlashOptions options = flash_index_options(graph->index);
 	FlashSketchFormat format = graph->store.layout.sketch;
 	FlashPayload *payload = palloc0(flash_payload_size(&graph->store.layout));
 	FlashInserter inserter;
 	FlashMetaEdit change;
-	FlashMeta meta;
 	FlashAddition addition;
 
 	if (graph->model != NULL)
@@ -162,14 +162,8 @@ insert_point(FlashGraph *graph, FlashPoint *point, const uint8 *keys, FlashRowId
 		flash_count_further_row(&change.meta->current);
 	else
 		flash_count_row(change.meta, addition.log_error, addition.log_spacing);
-	meta = flash_meta_finish(change);
-	return flash_insert_should_train(&meta.current, &options);
-}
-
-static void
-insert_unranked(Relation index, ItemPointer tid, FlashUnrankedKind kind)
-{
-	flash_unranked_add(index, &(FlashUnrankedRow){*tid, kind}, 1);
+	*counts = flash_meta_finish(change).current;
+	return true;
 }
 
 /* It has dimensions but no node, so VACUUM must hear of it before it takes the index for empty. */
@@ -178,7 +172,7 @@ insert_zero_vector(const FlashGraph *graph, ItemPointer tid)
 {
 	FlashMetaEdit change;
 
-	insert_unranked(graph->index, tid, FLASH_UNRANKED_ZERO);
+	flash_unranked_add(graph->index, &(FlashUnrankedRow){*tid, FLASH_UNRANKED_ZERO}, 1);
 	if (graph->meta.current.rows > 0 || flash_declared_dimensions(graph->index) > 0)
 		return;
 	change = flash_meta_edit(graph->index);
@@ -187,7 +181,8 @@ insert_zero_vector(const FlashGraph *graph, ItemPointer tid)
 }
 
 bool
-flash_insert_row(Relation index, const Datum *values, const bool *is_null, ItemPointer tid)
+flash_insert_row(Relation index, const Datum *values, const bool *is_null, ItemPointer tid,
+				 FlashGeneration *counts)
 {
 	FlashColumn column = flash_column(index);
 	FlashValues vector;
@@ -195,11 +190,11 @@ flash_insert_row(Relation index, const Datum *values, const bool *is_null, ItemP
 	FlashPoint point;
 	FlashGraph graph;
 	uint8 keys[FLASH_MAX_KEYS * FLASH_MAX_KEY_WIDTH];
-	bool should_train = false;
+	bool is_counted = false;
 
 	if (is_null[0])
 	{
-		insert_unranked(index, tid, FLASH_UNRANKED_NULL);
+		flash_unranked_add(index, &(FlashUnrankedRow){*tid, FLASH_UNRANKED_NULL}, 1);
 		return false;
 	}
 	vector = flash_column_values(column, values[0]);
@@ -210,9 +205,9 @@ flash_insert_row(Relation index, const Datum *values, const bool *is_null, ItemP
 	flash_lock(index, FLASH_LOCK_INSERTS, ShareLock);
 	open_for_dimensions(&graph, index, vector.dimensions);
 	if (flash_point_from_vector(&point, &space, vector.values))
-		should_train = insert_point(&graph, &point, keys, flash_row_from_tid(tid));
+		is_counted = insert_point(&graph, &point, keys, flash_row_from_tid(tid), counts);
 	else
 		insert_zero_vector(&graph, tid);
 	UnlockPage(index, FLASH_LOCK_INSERTS, ShareLock);
-	return should_train;
+	return is_counted;
 }

@@ -34,8 +34,11 @@ extern FlashAddition flash_add_row(FlashInserter *inserter, const FlashPayload *
 /* Give the index these dimensions unless it has some. Returns those that it then has. */
 extern int flash_settle_dimensions(Relation index, int dimensions);
 
-/* Index one row, without ever training. Returns true if training has become due. */
+/*
+ * Index one row, without ever training. Returns true if the row was counted in the metapage, whose
+ * generation is then copied to `counts`.
+ */
 extern bool flash_insert_row(Relation index, const Datum *values, const bool *is_null,
-							 ItemPointer tid);
+							 ItemPointer tid, FlashGeneration *counts);
 
 #endif

@@ -7,7 +7,7 @@
 
 #include "core/graph/link.h"
 #include "core/train/train.h"
-#include "pg/catalog/options.h"
+#include "pg/storage/format.h"
 
 typedef struct FlashSpec
 {

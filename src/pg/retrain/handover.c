@@ -6,6 +6,7 @@
 #include "pg/base/attempt.h"
 #include "pg/retrain/handover.h"
 #include "pg/storage/lock.h"
+#include "pg/storage/meta.h"
 
 /*
  * A turn lasts this many milliseconds at first, and twice as long in each round, up to the most.

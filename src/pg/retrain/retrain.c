@@ -252,8 +252,7 @@ switch_generation(Retraining *retraining, const FlashMeta *meta)
 	flash_graph_unpin(successor);
 
 	/* The training stands, so there is nothing left to give up. */
-	flash_throttle.deadline = 0;
-	flash_throttle.gives_way = NULL;
+	flash_throttle.check = NULL;
 }
 
 void

@@ -16,12 +16,40 @@
 #include "pg/retrain/retrain.h"
 #include "pg/retrain/schedule.h"
 #include "pg/storage/lock.h"
+#include "pg/storage/meta.h"
+
+/*
+ * An insert trains an index of at most this many rows. More would stall it for over some seconds;
+ * with fewer, a bulk load goes on for longer with a model of its first rows.
+ */
+#define MAX_INSERT_TRAINING_ROWS 40000
+
+/*
+ * VACUUM trains an index of this many rows, or of any number that fit in its memory. Those that do
+ * not fit are inserted singly, so more would take minutes; fewer would call for REINDEX sooner.
+ */
+#define MAX_VACUUM_TRAINING_ROWS 100000
+
+/*
+ * The factor by which the rows grow between trainings. A smaller one trains each row more often; a
+ * larger one keeps a code and a search width that were chosen for far fewer rows.
+ */
+#define GROWTH_BEFORE_TRAINING 4
+
+/*
+ * Milliseconds that training takes, in all and for each row. Too high a guess leaves to VACUUM what
+ * there was time for; too low a one starts work that is then given up.
+ */
+#define TRAINING_TIME 250
+#define TRAINING_TIME_PER_ROW 0.25
 
 typedef struct Training
 {
 	Relation index;
 	int memory; /* kilobytes */
 	FlashThrottle throttle;
+	TimestampTz deadline; /* zero if there is none */
+	bool gives_way;       /* to a VACUUM that cannot wait */
 } Training;
 
 /* An index that VACUUM has cleaned up in this transaction. */
@@ -35,6 +63,43 @@ static List *vacuumed_indexes = NIL;
 
 /* The start of the last statement in which an insert failed to train. It tries no second time. */
 static TimestampTz failed_statement = 0;
+
+bool
+flash_wants_training(const FlashGeneration *generation, const FlashOptions *options)
+{
+	bool has_outgrown = generation->rows / GROWTH_BEFORE_TRAINING >= generation->trained_rows;
+
+	return generation->rows >= FLASH_EXACT_ROWS &&
+		   (!flash_is_trained(generation) ||
+			(options->retrain && (has_outgrown || flash_has_drifted(generation))));
+}
+
+/* Half the rows must be new, which keeps the cost for each row constant. */
+static bool
+insert_should_train(Relation index, const FlashGeneration *generation)
+{
+	FlashOptions options = flash_index_options(index);
+
+	return flash_wants_training(generation, &options) &&
+		   generation->added_rows >= generation->next_training &&
+		   (!flash_is_trained(generation) || (generation->added_rows >= generation->rows / 2 &&
+											  generation->rows <= MAX_INSERT_TRAINING_ROWS));
+}
+
+/* The throttle's check. It may be called under a buffer lock, and then takes no other. */
+static void
+check_may_go_on(void *state)
+{
+	const Training *training = state;
+
+	if (training->deadline != 0 && GetCurrentTimestamp() >= training->deadline)
+		ereport(ERROR, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
+				errmsg("too little time is left before a timeout"));
+	if (training->gives_way && INTERRUPTS_CAN_BE_PROCESSED() &&
+		flash_vacuum_has_priority(training->index))
+		ereport(ERROR, errcode(ERRCODE_LOCK_NOT_AVAILABLE),
+				errmsg("a VACUUM with a timeout is waiting for the index"));
+}
 
 static void
 retrain(void *state)
@@ -74,10 +139,12 @@ try_training(Training *training, const FlashGeneration *generation)
 	TimestampTz start = GetCurrentTimestamp();
 	ErrorData *error;
 
-	if (flash_training_time(generation) >= spare)
+	if (TRAINING_TIME + TRAINING_TIME_PER_ROW * (double) generation->rows >= spare)
 		return true;
 	if (isfinite(spare))
-		training->throttle.deadline = TimestampTzPlusMilliseconds(start, (int64) spare);
+		training->deadline = TimestampTzPlusMilliseconds(start, (int64) spare);
+	training->throttle.check = check_may_go_on;
+	training->throttle.check_state = training;
 	error = flash_attempt(retrain_throttled, training);
 	flash_spend_time((double) TimestampDifferenceMilliseconds(start, GetCurrentTimestamp()));
 	if (error == NULL)
@@ -89,19 +156,17 @@ try_training(Training *training, const FlashGeneration *generation)
 
 /* If VACUUM or another trainer is at work, the insert does not wait for it. */
 void
-flash_train_after_insert(Relation index)
+flash_train_after_insert(Relation index, const FlashGeneration *counts)
 {
-	FlashOptions options = flash_index_options(index);
-	Training training = {
-		.index = index, .memory = maintenance_work_mem, .throttle.gives_way = index};
+	Training training = {.index = index, .memory = maintenance_work_mem, .gives_way = true};
 	FlashMeta meta;
 
-	if (IsInParallelMode() || failed_statement == GetCurrentStatementStartTimestamp() ||
+	if (!insert_should_train(index, counts) || IsInParallelMode() ||
+		failed_statement == GetCurrentStatementStartTimestamp() ||
 		!ConditionalLockPage(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock))
 		return;
 	meta = flash_meta_read(index);
-	if (flash_insert_should_train(&meta.current, &options) &&
-		!try_training(&training, &meta.current))
+	if (insert_should_train(index, &meta.current) && !try_training(&training, &meta.current))
 		failed_statement = GetCurrentStatementStartTimestamp();
 	UnlockPage(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock);
 }
@@ -113,7 +178,7 @@ vacuum_should_train(Relation index, int memory)
 	const FlashGeneration *current = &spec.meta.current;
 
 	return flash_wants_training(current, &spec.options) &&
-		   (!flash_is_trained(current) || current->rows <= FLASH_MAX_VACUUM_TRAINING_ROWS ||
+		   (!flash_is_trained(current) || current->rows <= MAX_VACUUM_TRAINING_ROWS ||
 			current->rows <= flash_rows_in_memory(&spec, memory));
 }
 
@@ -141,8 +206,7 @@ train_vacuumed(Relation index, BufferAccessStrategy ring)
 	};
 	FlashMeta meta;
 
-	/* The next VACUUM may be far off, so this one waits for its turn unless a timeout is running.
-	 */
+	/* The next VACUUM may be far off, so this one waits its turn unless a timeout is running. */
 	if (isinf(flash_spare_time()))
 		flash_lock(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock);
 	else if (!ConditionalLockPage(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock))

@@ -4,6 +4,7 @@
 
 #include "core/base/arithmetic.h"
 #include "pg/scan/key_filter.h"
+#include "pg/storage/format.h"
 
 /* A vectorised pass for each range is faster than a search for each key, up to about this many. */
 #define FEW_RANGES 8

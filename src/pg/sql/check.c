@@ -19,6 +19,7 @@
 #include "pg/storage/codes.h"
 #include "pg/storage/directory.h"
 #include "pg/storage/graph.h"
+#include "pg/storage/lock.h"
 #include "pg/storage/model_pages.h"
 #include "pg/storage/unranked.h"
 

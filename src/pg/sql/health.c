@@ -17,6 +17,7 @@
 #include "core/search/search.h"
 #include "pg/base/attempt.h"
 #include "pg/insert/drift.h"
+#include "pg/retrain/schedule.h"
 #include "pg/sql/subject.h"
 #include "pg/storage/meta.h"
 

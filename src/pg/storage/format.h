@@ -10,6 +10,8 @@
 
 #include "core/coding/model.h"
 #include "core/graph/node_rows.h"
+#include "pg/catalog/key.h"
+#include "pg/catalog/options.h"
 
 #define FLASH_MAGIC 0x464C5348
 
@@ -40,22 +42,6 @@ typedef struct FlashPageTrailer
 
 #define FLASH_PAGE_ROOM (BLCKSZ - MAXALIGN(SizeOfPageHeaderData) - sizeof(FlashPageTrailer))
 
-typedef enum FlashGraphKind
-{
-	FLASH_GRAPH_HNSW,
-	FLASH_GRAPH_NSG,
-	FLASH_GRAPH_TAUMG,
-} FlashGraphKind;
-
-typedef enum FlashLayoutKind
-{
-	FLASH_LAYOUT_FAST,
-	FLASH_LAYOUT_COMPACT, /* nodes lack their neighbours' codes, which are in the directory */
-} FlashLayoutKind;
-
-#define FLASH_MAX_KEYS 8
-#define FLASH_MAX_KEY_WIDTH 16
-
 /* The fields of the directory. */
 #define FLASH_FIELD_TID 0  /* an ItemPointerData; see flash_entry_is_empty() */
 #define FLASH_FIELD_CODE 1 /* a node's own code, on any layer; only in the compact layout */
@@ -71,7 +57,7 @@ typedef struct FlashGeneration
 	uint32 number;
 	uint16 capacity; /* neighbours of a node; zero while untrained */
 	uint8 code_bytes;
-	uint8 graph;
+	uint8 graph; /* FlashGraphKind */
 	FlashNodeId entries[FLASH_MAX_LEVELS];
 
 	BlockNumber model_block;

@@ -1,10 +1,24 @@
-/* Taking the index-wide locks. docs/concurrency.md argues their use. */
+/* The index-wide locks. docs/concurrency.md argues their use. */
 #ifndef FLASH_PG_STORAGE_LOCK_H
 #define FLASH_PG_STORAGE_LOCK_H
 
 #include "storage/lmgr.h"
 
-#include "pg/storage/meta.h"
+/* These name heavyweight page locks, and have nothing to do with the pages of those numbers. */
+typedef enum FlashLock
+{
+	/* Shared for the length of one insert. Taking it exclusively waits out those under way. */
+	FLASH_LOCK_INSERTS,
+
+	/* Exclusive for VACUUM and for training: while it is held, no slot or generation goes away. */
+	FLASH_LOCK_MAINTENANCE,
+
+	/* Shared, if it can be had at once, to add a row to a node. Training holds it to stop that. */
+	FLASH_LOCK_SHARING,
+
+	/* Shared by a VACUUM with a timeout as it waits for maintenance. Training gives way to it. */
+	FLASH_LOCK_PRIORITY,
+} FlashLock;
 
 /*
  * For work that must be done. What keeps it waiting may be another's training, and no lock lasts

@@ -1,25 +1,8 @@
-/* The metapage, and the index-wide locks. docs/concurrency.md argues their use. */
+/* Reading and changing the metapage. */
 #ifndef FLASH_PG_STORAGE_META_H
 #define FLASH_PG_STORAGE_META_H
 
 #include "pg/storage/page.h"
-
-/* These name heavyweight page locks, and have nothing to do with the pages of those numbers. */
-typedef enum FlashLock
-{
-	/* Shared for the length of one insert. Taking it exclusively waits out those under way. */
-	FLASH_LOCK_INSERTS,
-
-	/* Exclusive for VACUUM and for training: while it is held, no slot or generation goes away. */
-	FLASH_LOCK_MAINTENANCE,
-
-	/* Shared, if it can be had at once, to add a row to a node. Training holds it to stop that. */
-	FLASH_LOCK_SHARING,
-
-	/* Shared by a VACUUM that waits for the maintenance lock under a timeout. Training gives way.
-	 */
-	FLASH_LOCK_PRIORITY,
-} FlashLock;
 
 /* The metapage, exclusively locked for a change. */
 typedef struct FlashMetaEdit
