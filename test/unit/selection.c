@@ -88,6 +88,7 @@ make_world(World *world, int code_bytes, int capacity, float slack)
 				.random = capacity};
 	world->model.sdt = flash_alloc(flash_table_size(code_bytes) * FLASH_CENTROIDS);
 	flash_codebook_sdt(&codebook, world->model.sdt);
+	world->model.table_size = flash_table_size(code_bytes);
 	world->computer = flash_distance_computer(&world->model, flash_kernels(FLASH_SIMD_AUTO));
 	world->store.layout = flash_layout((FlashNodeFormat){
 		.capacity = capacity, .code_bytes = code_bytes, .sketch = flash_centred_format(32)});

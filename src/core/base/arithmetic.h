@@ -5,6 +5,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define FLASH_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define FLASH_MAX(a, b) ((a) > (b) ? (a) : (b))
@@ -19,6 +20,15 @@
 #define FLASH_VECTORISED
 #endif
 
+static inline int32_t
+flash_float_bits(float value)
+{
+	int32_t bits;
+
+	memcpy(&bits, &value, sizeof(bits));
+	return bits;
+}
+
 static inline size_t
 flash_bitmap_bytes(size_t bits)
 {
@@ -29,6 +39,13 @@ static inline bool
 flash_bit_test(const uint64_t *bitmap, size_t bit)
 {
 	return (bitmap[bit / 64] >> (bit % 64)) & 1;
+}
+
+/* The same for a bit that may lie past the last of `bits`, where none is set. */
+static inline bool
+flash_bit_test_below(const uint64_t *bitmap, size_t bits, size_t bit)
+{
+	return bit < bits && flash_bit_test(bitmap, bit);
 }
 
 static inline void

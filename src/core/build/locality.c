@@ -31,23 +31,21 @@ make_centroid(const FlashDistanceComputer *computer, const uint8_t *codes, const
 {
 	const FlashModel *model = computer->data;
 
-	model->methods->make_centroid(model, computer->kernels, codes, members, count,
+	model->methods->make_centroid(computer, codes, members, count,
 								  centroids + which * model->centroid_size);
 }
 
 /* Measure up to a group of `members`, or else of the first codes, from each centroid. */
 static void
 measure_group(const FlashDistanceComputer *computer, const uint8_t *centroids, int centroid_count,
-			  const uint8_t *codes, const int *members, int count,
-			  uint16_t (*distances)[FLASH_GROUP_LANES])
+			  const uint8_t *codes, const int *members, int count, FlashGroupDistances *distances)
 {
 	const FlashModel *model = computer->data;
 	const uint8_t *group[FLASH_GROUP_LANES];
 
 	for (int lane = 0; lane < count; lane++)
 		group[lane] = codes + (size_t) (members ? members[lane] : lane) * model->own_code_bytes;
-	model->methods->measure_centroids(model, computer->kernels, centroids, centroid_count, group,
-									  count, distances);
+	model->methods->measure_centroids(computer, centroids, centroid_count, group, count, distances);
 }
 
 /* Put the half of `members` that leans more to the first centroid before the other. */

@@ -12,6 +12,8 @@
 /* Greater than any distance in the graph. */
 #define FLASH_FAR INT16_MAX
 
+typedef uint16_t FlashGroupDistances[FLASH_GROUP_LANES];
+
 static inline void
 flash_block_put(const FlashKernels *kernels, uint8_t *block, int lane, const uint8_t *code,
 				int code_bytes)

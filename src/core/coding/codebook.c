@@ -17,16 +17,10 @@
 
 typedef float SubspaceValues[FLASH_MAX_SUBSPACES];
 
-static inline size_t
-row_length(const FlashCodebook *codebook)
-{
-	return (size_t) codebook->subspaces * codebook->subspace_dims;
-}
-
 static inline float *
 centroid_row(const FlashCodebook *codebook, int centroid)
 {
-	return codebook->centroids + centroid * row_length(codebook);
+	return codebook->centroids + (size_t) centroid * flash_row_length(codebook);
 }
 
 /* The squared distance between two rows in each subspace. */
@@ -63,13 +57,7 @@ nearest_centroids(const FlashCodebook *codebook, const float *row, int32_t *rest
 	{
 		subspace_distances(codebook, row, centroid_row(codebook, c), distances);
 		for (int s = 0; s < subspaces; s++)
-		{
-			int32_t bits;
-
-			memcpy(&bits, &distances[s], sizeof(bits));
-			bits = (bits & ~15) | c;
-			nearest[s] = FLASH_MIN(nearest[s], bits);
-		}
+			nearest[s] = FLASH_MIN(nearest[s], (flash_float_bits(distances[s]) & ~15) | c);
 	}
 }
 
@@ -103,7 +91,7 @@ flash_codebook_product(const FlashCodebook *codebook, const float *row, const ui
 		const float *high = centroid_row(codebook, code[i] >> 4) + half;
 		float part = 0;
 
-		for (size_t j = i; j < row_length(codebook); j += codebook->subspaces)
+		for (size_t j = i; j < (size_t) flash_row_length(codebook); j += codebook->subspaces)
 			part += row[j] * low[j] + row[half + j] * high[j];
 		product += part;
 	}
@@ -115,7 +103,7 @@ static void
 draw_seed(FlashCodebook *codebook, int centroid, int s, const float *rows, int count,
 		  const SubspaceValues *gaps, uint64_t *random)
 {
-	size_t length = row_length(codebook);
+	size_t length = flash_row_length(codebook);
 	double remaining = 0;
 	int pick = 0;
 
@@ -145,8 +133,8 @@ seed_centroids(FlashCodebook *codebook, const float *rows, int count)
 			draw_seed(codebook, c, s, rows, count, gaps, &random);
 		for (int i = 0; i < count; i++)
 		{
-			subspace_distances(codebook, rows + i * row_length(codebook), centroid_row(codebook, c),
-							   distances);
+			subspace_distances(codebook, rows + (size_t) i * flash_row_length(codebook),
+							   centroid_row(codebook, c), distances);
 			for (int s = 0; s < codebook->subspaces; s++)
 				gaps[i][s] = FLASH_MIN(gaps[i][s], distances[s]);
 		}

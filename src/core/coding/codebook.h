@@ -8,6 +8,7 @@
 #ifndef FLASH_CORE_CODING_CODEBOOK_H
 #define FLASH_CORE_CODING_CODEBOOK_H
 
+#include "core/base/arithmetic.h"
 #include "core/simd/kernels.h"
 
 /* The most whose table entries add up in 15 bits. */
@@ -36,6 +37,28 @@ static inline size_t
 flash_table_size(int code_bytes)
 {
 	return (size_t) 2 * code_bytes * FLASH_CENTROIDS;
+}
+
+/* The bytes that a code's codewords take. */
+static inline int
+flash_codeword_bytes(int subspaces)
+{
+	return FLASH_ROUND_UP(subspaces, FLASH_SUBSPACE_UNIT) / 2;
+}
+
+/* A codebook that has no centroids yet. */
+static inline FlashCodebook
+flash_codebook_shape(int subspaces, int components)
+{
+	return (FlashCodebook){2 * flash_codeword_bytes(subspaces),
+						   FLASH_DIVIDE_UP(components, subspaces), NULL};
+}
+
+/* The coordinates of a projected row. */
+static inline int
+flash_row_length(const FlashCodebook *codebook)
+{
+	return codebook->subspaces * codebook->subspace_dims;
 }
 
 /* Lloyd's algorithm on `count` projected rows. */

@@ -7,7 +7,6 @@
 #ifndef FLASH_CORE_CODING_CODING_H
 #define FLASH_CORE_CODING_CODING_H
 
-#include "core/base/arithmetic.h"
 #include "core/coding/distance.h"
 #include "core/vector/weights.h"
 
@@ -54,8 +53,9 @@ typedef struct FlashModel
 	FlashModelHeader *header; /* the start of the image */
 	size_t size;
 	const FlashCodingMethods *methods;
-	int code_bytes;       /* of a neighbour's code */
-	int own_code_bytes;   /* of a node's own */
+	int code_bytes;     /* of a neighbour's code */
+	int own_code_bytes; /* of a node's own */
+	size_t table_size;
 	size_t centroid_size; /* see make_centroid() */
 	float slack_unit;     /* the distance between near rows, in the units of a selector's slack */
 	FlashPoint centre;
@@ -72,22 +72,6 @@ typedef struct FlashEncoder
 	void *scratch;
 	float *projected;
 } FlashEncoder;
-
-/* The bytes that a code's codewords take. */
-static inline int
-flash_codeword_bytes(int subspaces)
-{
-	return (subspaces + FLASH_SUBSPACE_UNIT - 1) / FLASH_SUBSPACE_UNIT * FLASH_SUBSPACE_UNIT / 2;
-}
-
-static inline FlashCodebook
-flash_codebook_shape(const FlashModelHeader *header)
-{
-	return (FlashCodebook){
-		.subspaces = 2 * flash_codeword_bytes(header->subspaces),
-		.subspace_dims = FLASH_DIVIDE_UP(header->components, header->subspaces),
-	};
-}
 
 static inline float
 flash_in_units(const FlashModel *model, double norm)
@@ -114,30 +98,40 @@ struct FlashCodingMethods
 	/* As flash_model_size(), for a header whose numbers are each within their limits. */
 	size_t (*model_size)(const FlashModelHeader *header, int code_bytes);
 
-	/* Fill in what flash_model_attach() has left zero. */
+	/* Finish what flash_model_attach() has begun. */
 	void (*attach)(FlashModel *model);
 
 	/* As flash_encode(), for up to FLASH_MULTIPLY_BATCH sketches. */
 	double (*encode)(const FlashEncoder *encoder, const FlashSketchArray *sketches, uint8_t *codes);
 
-	FlashDistanceComputer (*computer)(const FlashModel *model, const FlashKernels *kernels);
+	/* For flash_plain_encode(): code a projected direction, and return the squared distance lost.
+	 */
+	float (*code_row)(const FlashModel *model, float *row, float length, uint8_t *code);
+
+	/* flash_distance_computer() adds the model, the sizes and, if it is left out, the kernel's
+	 * measure(). */
+	FlashDistanceComputer computer;
+	size_t terms_size; /* what a table has beside its lookup entries */
 
 	/* The asymmetric distance table for a query, which is centred unless `inner_product`. */
 	void (*query_table)(const FlashModel *model, const FlashKernels *kernels,
 						const FlashPoint *query, bool inner_product, uint8_t *table);
 
 	/* For clustering: make something that stands for the `members` among some nodes' own codes. */
-	void (*make_centroid)(const FlashModel *model, const FlashKernels *kernels,
-						  const uint8_t *codes, const int *members, int count, uint8_t *centroid);
+	void (*make_centroid)(const FlashDistanceComputer *computer, const uint8_t *codes,
+						  const int *members, int count, uint8_t *centroid);
 
 	/* Measure up to a group of own codes from each of some centroids, which lie end to end. */
-	void (*measure_centroids)(const FlashModel *model, const FlashKernels *kernels,
-							  const uint8_t *centroids, int centroid_count,
-							  const uint8_t *const *codes, int count,
-							  uint16_t (*distances)[FLASH_GROUP_LANES]);
+	void (*measure_centroids)(const FlashDistanceComputer *computer, const uint8_t *centroids,
+							  int centroid_count, const uint8_t *const *codes, int count,
+							  FlashGroupDistances *distances);
 
 	/* Those distances are too long, by half the mean distance between the members. */
 	bool biased_centroids;
 };
+
+extern const FlashCodingMethods flash_plain_coding;
+extern const FlashCodingMethods flash_direction_coding;
+extern const FlashCodingMethods flash_offset_coding;
 
 #endif

@@ -1,5 +1,15 @@
-#include "core/coding/direction.h"
-
+/*
+ * Direction codes, for rows whose distances from the centre differ widely.
+ *
+ * Sixteen centroids a subspace cannot serve long and short rows at once, so the codebook quantises
+ * a row's direction, and the code ends in its length (see factors.h).
+ *
+ * Among such rows the few nearest the centre are everybody's Euclidean neighbours. Their lists
+ * would overflow, and the outer rows get no edge in. So the graph is built on the angle between two
+ * rows plus the logarithm of the ratio of their lengths. That is Euclidean distance in log-polar
+ * coordinates: it orders very near rows as the true distance does, but favours no length. A scan
+ * walks that graph by the true distance or inner product.
+ */
 #include "core/base/host.h"
 #include "core/coding/factors.h"
 #include "core/coding/plain.h"
@@ -54,24 +64,17 @@ code_row(const FlashModel *model, float *row, float length, uint8_t *code)
 	return length * length * error;
 }
 
-static double
-direction_encode(const FlashEncoder *encoder, const FlashSketchArray *sketches, uint8_t *codes)
-{
-	return flash_encode_projected(encoder, sketches, code_row, codes);
-}
-
 /* The table for building, which measures in log-polar coordinates. */
 static void
 direction_table(const FlashDistanceComputer *computer, const uint8_t *code, uint8_t *table)
 {
 	const FlashModel *model = computer->data;
-	const FlashKernels *kernels = computer->kernels;
 	float exact = 256 * sqrtf(model->header->sdt_scale) * (float) M_LN2 / STEPS_PER_OCTAVE;
 	int root = exact >= 1 ? (int) FLASH_MIN(exact, MAX_ROOT) : 1;
 
-	kernels->pick_rows(model->sdt, code, model->code_bytes, table);
+	computer->kernels->pick_rows(model->sdt, code, model->code_bytes, table);
 	*terms_of(table, model->code_bytes) = (Terms){
-		.kernels = kernels,
+		.kernels = computer->kernels,
 		.step = (int16_t) (flash_packed_length(code, model->code_bytes, 1) >> STEP_SHIFT),
 		.most_apart = (int16_t) FLASH_MIN(MAX_ROOT / root, INT16_MAX),
 		.root = (uint16_t) root,
@@ -167,21 +170,6 @@ direction_coincide(const FlashDistanceComputer *computer, const uint8_t *a, cons
 			   flash_packed_length(b, computer->code_bytes, 1) >> STEP_SHIFT;
 }
 
-static FlashDistanceComputer
-direction_computer(const FlashModel *model, const FlashKernels *kernels)
-{
-	return (FlashDistanceComputer){
-		.kernels = kernels,
-		.data = model,
-		.code_bytes = model->code_bytes,
-		.table_size = flash_table_size(model->code_bytes) + sizeof(Terms),
-		.largest_distance = FLASH_FAR,
-		.make_table = direction_table,
-		.measure = direction_measure,
-		.codes_coincide = direction_coincide,
-	};
-}
-
 const FlashCodingMethods flash_direction_coding = {
 	.name = "direction",
 	.factor_bytes = FLASH_FACTOR_BYTES,
@@ -189,8 +177,12 @@ const FlashCodingMethods flash_direction_coding = {
 	.can_be_compact = true,
 	.model_size = flash_plain_model_size,
 	.attach = flash_plain_attach,
-	.encode = direction_encode,
-	.computer = direction_computer,
+	.encode = flash_plain_encode,
+	.code_row = code_row,
+	.computer.make_table = direction_table,
+	.computer.measure = direction_measure,
+	.computer.codes_coincide = direction_coincide,
+	.terms_size = sizeof(Terms),
 	.query_table = direction_query_table,
 	.make_centroid = flash_mean_table,
 	.measure_centroids = flash_measure_tables,

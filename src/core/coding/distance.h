@@ -99,17 +99,19 @@ flash_make_lane_table(const FlashDistanceComputer *computer, const uint8_t *lane
 		computer->make_table(computer, lane, table);
 }
 
-/* A distance less a positive `slack`, which is in roots of distance unless the method has its own.
+/* A distance less `slack`, which is in roots of distance unless the method has its own.
  */
-static inline int
-flash_shorten_distance(const FlashDistanceComputer *computer, int distance, float slack)
+static inline uint16_t
+flash_shorten_distance(const FlashDistanceComputer *computer, uint16_t distance, float slack)
 {
 	float root;
 
+	if (slack == 0)
+		return distance;
 	if (computer->shorten_distance != NULL)
-		return computer->shorten_distance(distance, slack);
+		return (uint16_t) computer->shorten_distance(distance, slack);
 	root = sqrtf((float) distance) - slack;
-	return root > 0 ? (int) (root * root) : 0;
+	return root > 0 ? (uint16_t) (root * root) : 0;
 }
 
 /* The distance to a node's own code. */

@@ -8,10 +8,8 @@
 #define FLASH_CORE_CODING_MINIFLOAT_H
 
 #include <math.h>
-#include <stdint.h>
-#include <string.h>
 
-#include "core/base/arithmetic.h"
+#include "core/coding/block.h"
 
 typedef struct FlashMinifloat
 {
@@ -22,15 +20,6 @@ typedef struct FlashMinifloat
 
 /* Lengths in a code, in the model's units: 2^-34 to 2^29. They are part of the stored format. */
 #define FLASH_LENGTHS ((FlashMinifloat){0x1p-34F, 10, UINT16_MAX - 1024})
-
-static inline int32_t
-flash_float_bits(float value)
-{
-	int32_t bits;
-
-	memcpy(&bits, &value, sizeof(bits));
-	return bits;
-}
 
 /* Rounds to nearest. What is negative counts as zero, and what is too large saturates. */
 static inline int32_t

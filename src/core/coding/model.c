@@ -1,9 +1,6 @@
 #include "core/coding/model.h"
 
 #include "core/base/host.h"
-#include "core/coding/direction.h"
-#include "core/coding/offset.h"
-#include "core/coding/plain.h"
 
 const FlashCodingMethods *const flash_codings[FLASH_CODINGS] = {
 	[FLASH_CODING_PLAIN] = &flash_plain_coding,
@@ -47,9 +44,27 @@ flash_model_attach(FlashModel *model, FlashModelHeader *image)
 		.methods = flash_codings[image->coding],
 		.code_bytes = flash_code_bytes(image->coding, image->subspaces),
 		.centre = {.norm = image->centre_norm, .direction = (float *) (image + 1)},
-		.codebook = flash_codebook_shape(image),
+		.codebook = flash_codebook_shape(image->subspaces, image->components),
 	};
+	model->table_size = flash_table_size(model->code_bytes) + model->methods->terms_size;
 	model->methods->attach(model);
+}
+
+FlashDistanceComputer
+flash_distance_computer(const FlashModel *model, const FlashKernels *kernels)
+{
+	FlashDistanceComputer computer = model->methods->computer;
+	bool sums_entries = computer.measure == NULL;
+
+	computer.kernels = kernels;
+	computer.data = model;
+	computer.code_bytes = model->code_bytes;
+	computer.table_size = model->table_size;
+	computer.largest_distance =
+		sums_entries ? 2 * model->code_bytes * FLASH_MAX_TABLE_ENTRY : FLASH_FAR;
+	if (sums_entries)
+		computer.measure = kernels->lookup;
+	return computer;
 }
 
 void

@@ -14,11 +14,8 @@ extern FlashSketchFormat flash_sketch_format(FlashCoding coding, int coordinates
 extern size_t flash_model_size(const FlashModelHeader *header);
 extern void flash_model_attach(FlashModel *model, FlashModelHeader *image);
 
-static inline FlashDistanceComputer
-flash_distance_computer(const FlashModel *model, const FlashKernels *kernels)
-{
-	return model->methods->computer(model, kernels);
-}
+extern FlashDistanceComputer flash_distance_computer(const FlashModel *model,
+													 const FlashKernels *kernels);
 
 extern void flash_encoder_init(FlashEncoder *encoder, const FlashModel *model,
 							   const FlashKernels *kernels);

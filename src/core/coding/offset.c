@@ -1,13 +1,21 @@
 /*
+ * Offset codes, for rows that lie far nearer to each other than any one codebook can resolve: few
+ * dimensions, tight clusters, or features of very different scales.
+ *
+ * As in SymphonyQG (Gou, Gao, Xu and Long, 2025), a node holds its point in full, as a sketch of
+ * floats, and codes each neighbour as the offset from there: 1, 2 or 4 bits a coordinate, and the
+ * factors of factors.h. The error then shrinks with the edge, at any scale, and nothing is trained.
+ * The price is a larger node, and a new lookup table at each hop, since the table must also start
+ * from the node that is being read. Were it made once, its rounding would swamp a short edge.
+ *
  * Coordinate j of subspace s is coordinate j * subspaces + s of the point, and has the j-th group
  * of bits in the codeword. Level l of n stands for 2l - (n - 1) half steps. A point with more
  * coordinates than the code has bits is coded by its first, which the rotation makes a fair sample.
  */
-#include "core/coding/offset.h"
-
 #include <float.h>
 
 #include "core/base/host.h"
+#include "core/coding/coding.h"
 #include "core/coding/factors.h"
 
 /* With fewer, the offsets are too rough to steer a walk. */
@@ -109,6 +117,7 @@ offset_attach(FlashModel *model)
 	model->centroid_size =
 		flash_sketch_size((FlashSketchFormat){model->header->coordinates, FLASH_FLOAT_BITS});
 	model->own_code_bytes = (int) model->centroid_size;
+	model->table_size += sizeof(float) * model->header->coordinates;
 	model->slack_unit = 1;
 }
 
@@ -239,12 +248,6 @@ decode(const FlashModel *model, const uint8_t *code, float *restrict levels)
 				levels[i] = (float) (2 * (code[i] >> (shift + nibble) & top) - top);
 }
 
-static inline int
-coded_coordinates(const FlashModel *model)
-{
-	return model->codebook.subspaces * model->codebook.subspace_dims;
-}
-
 /* Could offset_lane() have given this code? Its rounding depends on the CPU. */
 static bool
 offset_lane_matches(const FlashDistanceComputer *computer, const uint8_t *holder,
@@ -260,8 +263,9 @@ offset_lane_matches(const FlashDistanceComputer *computer, const uint8_t *holder
 
 	decode(model, code, levels);
 	return abs(length - flash_minifloat_pack(FLASH_LENGTHS, sqrtf(square))) <= 1 &&
-		   (factor == 0 || fabsf(factor * flash_dot(offset, levels, coded_coordinates(model)) -
-								 square) <= square / 64 + SQUARES.floor);
+		   (factor == 0 ||
+			fabsf(factor * flash_dot(offset, levels, flash_row_length(&model->codebook)) -
+				  square) <= square / 64 + SQUARES.floor);
 }
 
 /* The table measures no lanes until it has entered their node. */
@@ -420,7 +424,7 @@ offset_lane_table(const FlashDistanceComputer *computer, const uint8_t *code, ui
 		(Terms){.kernels = computer->kernels, .model = model, .base = length * length};
 	decode(model, code, levels);
 	set_products(table, levels,
-				 -2 * factor * (float) coded_coordinates(model) /
+				 -2 * factor * (float) flash_row_length(&model->codebook) /
 					 (float) model->header->coordinates);
 }
 
@@ -475,48 +479,23 @@ offset_shorten(int distance, float slack)
 	return offset_scale(distance, root * root);
 }
 
-static FlashDistanceComputer
-offset_computer(const FlashModel *model, const FlashKernels *kernels)
-{
-	return (FlashDistanceComputer){
-		.kernels = kernels,
-		.data = model,
-		.code_bytes = model->code_bytes,
-		.table_size = TERMS_SIZE + flash_table_size(model->code_bytes) +
-					  sizeof(float) * model->header->coordinates,
-		.largest_distance = FLASH_FAR,
-		.make_table = offset_table,
-		.measure = offset_measure,
-		.codes_coincide = offset_coincide,
-		.measure_code = offset_measure_code,
-		.enter_node = offset_enter,
-		.make_lane = offset_lane,
-		.lane_matches = offset_lane_matches,
-		.make_lane_table = offset_lane_table,
-		.scale_distance = offset_scale,
-		.shorten_distance = offset_shorten,
-		.focus = offset_focus,
-		.descent_reserve = DESCENT_RESERVE,
-		.ample_spacing = AMPLE_SPACING,
-		.twins_differ = true,
-	};
-}
-
 /* There are no tables to take the mean of, so one row stands for a cluster. */
 static void
-offset_centroid(const FlashModel *model, const FlashKernels *kernels, const uint8_t *codes,
-				const int *members, int count, uint8_t *centroid)
+offset_centroid(const FlashDistanceComputer *computer, const uint8_t *codes, const int *members,
+				int count, uint8_t *centroid)
 {
-	(void) kernels;
+	const FlashModel *model = computer->data;
+
 	memcpy(centroid, codes + members[count / 2] * model->centroid_size, model->centroid_size);
 }
 
 static void
-offset_measure_centroids(const FlashModel *model, const FlashKernels *kernels,
-						 const uint8_t *centroids, int centroid_count, const uint8_t *const *codes,
-						 int count, uint16_t (*distances)[FLASH_GROUP_LANES])
+offset_measure_centroids(const FlashDistanceComputer *computer, const uint8_t *centroids,
+						 int centroid_count, const uint8_t *const *codes, int count,
+						 FlashGroupDistances *distances)
 {
-	(void) kernels;
+	const FlashModel *model = computer->data;
+
 	for (int i = 0; i < centroid_count; i++, centroids += model->centroid_size)
 		for (int lane = 0; lane < count; lane++)
 			distances[i][lane] = (uint16_t) distance_between(model, centroids, codes[lane]);
@@ -532,7 +511,21 @@ const FlashCodingMethods flash_offset_coding = {
 	.model_size = offset_model_size,
 	.attach = offset_attach,
 	.encode = offset_encode,
-	.computer = offset_computer,
+	.computer.make_table = offset_table,
+	.computer.measure = offset_measure,
+	.computer.codes_coincide = offset_coincide,
+	.computer.measure_code = offset_measure_code,
+	.computer.enter_node = offset_enter,
+	.computer.make_lane = offset_lane,
+	.computer.lane_matches = offset_lane_matches,
+	.computer.make_lane_table = offset_lane_table,
+	.computer.scale_distance = offset_scale,
+	.computer.shorten_distance = offset_shorten,
+	.computer.focus = offset_focus,
+	.computer.descent_reserve = DESCENT_RESERVE,
+	.computer.ample_spacing = AMPLE_SPACING,
+	.computer.twins_differ = true,
+	.terms_size = TERMS_SIZE,
 	.query_table = offset_query_table,
 	.make_centroid = offset_centroid,
 	.measure_centroids = offset_measure_centroids,

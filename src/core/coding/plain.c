@@ -7,8 +7,8 @@
 size_t
 flash_plain_model_size(const FlashModelHeader *header, int code_bytes)
 {
-	FlashCodebook codebook = flash_codebook_shape(header);
-	int length = codebook.subspaces * codebook.subspace_dims;
+	FlashCodebook codebook = flash_codebook_shape(header->subspaces, header->components);
+	int length = flash_row_length(&codebook);
 
 	return sizeof(*header) + sizeof(float) * (header->coordinates + FLASH_CENTROIDS * length) +
 		   flash_table_size(code_bytes) * FLASH_CENTROIDS +
@@ -19,7 +19,7 @@ void
 flash_plain_attach(FlashModel *model)
 {
 	int coordinates = model->header->coordinates;
-	int length = model->codebook.subspaces * model->codebook.subspace_dims;
+	int length = flash_row_length(&model->codebook);
 	size_t table_size = flash_table_size(model->code_bytes);
 
 	model->own_code_bytes = model->code_bytes;
@@ -33,8 +33,7 @@ flash_plain_attach(FlashModel *model)
 
 /* What a code loses is what lies outside the components, and then what the codebook misses. */
 double
-flash_encode_projected(const FlashEncoder *encoder, const FlashSketchArray *sketches,
-					   FlashRowCoder coder, uint8_t *codes)
+flash_plain_encode(const FlashEncoder *encoder, const FlashSketchArray *sketches, uint8_t *codes)
 {
 	const FlashModel *model = encoder->model;
 	int length = model->projection.rows;
@@ -48,7 +47,8 @@ flash_encode_projected(const FlashEncoder *encoder, const FlashSketchArray *sket
 		float reach = flash_in_units(model, sketch->norm);
 		float outside =
 			1 + FLASH_MIN(sketch->error * sketch->error, 0.02F) - flash_dot(row, row, length);
-		float error = FLASH_MAX(outside, 0) * reach * reach + coder(model, row, reach, codes);
+		float error = FLASH_MAX(outside, 0) * reach * reach +
+					  model->methods->code_row(model, row, reach, codes);
 
 		log_error += logf((float) FLASH_ERROR_FLOOR + error);
 	}
@@ -67,12 +67,6 @@ code_row(const FlashModel *model, float *row, float length, uint8_t *code)
 {
 	scale_row(row, model->projection.rows, length);
 	return flash_codebook_encode(&model->codebook, row, code);
-}
-
-static double
-plain_encode(const FlashEncoder *encoder, const FlashSketchArray *sketches, uint8_t *codes)
-{
-	return flash_encode_projected(encoder, sketches, code_row, codes);
 }
 
 float *
@@ -106,29 +100,15 @@ plain_table(const FlashDistanceComputer *computer, const uint8_t *code, uint8_t 
 	computer->kernels->pick_rows(model->sdt, code, computer->code_bytes, table);
 }
 
-static FlashDistanceComputer
-plain_computer(const FlashModel *model, const FlashKernels *kernels)
-{
-	return (FlashDistanceComputer){
-		.kernels = kernels,
-		.data = model,
-		.code_bytes = model->code_bytes,
-		.table_size = flash_table_size(model->code_bytes),
-		.largest_distance = 2 * model->code_bytes * FLASH_MAX_TABLE_ENTRY,
-		.make_table = plain_table,
-		.measure = kernels->lookup,
-	};
-}
-
 /*
  * The mean of some codes' distance tables measures the distance to their centroid, plus a constant.
  * So clustering runs on the same lookup kernel as everything else. It sees only the codewords.
  */
 void
-flash_mean_table(const FlashModel *model, const FlashKernels *kernels, const uint8_t *codes,
-				 const int *members, int count, uint8_t *restrict table)
+flash_mean_table(const FlashDistanceComputer *computer, const uint8_t *codes, const int *members,
+				 int count, uint8_t *restrict table)
 {
-	size_t size = model->centroid_size;
+	size_t size = flash_table_size(computer->code_bytes);
 	uint16_t sums[FLASH_MAX_TABLE_SIZE];
 	uint16_t reciprocal;
 
@@ -138,8 +118,7 @@ flash_mean_table(const FlashModel *model, const FlashKernels *kernels, const uin
 		sums[j] = (uint16_t) ((count + 1) / 2);
 	for (int i = 0; i < count; i++)
 	{
-		kernels->pick_rows(model->sdt, codes + (size_t) members[i] * model->code_bytes,
-						   model->code_bytes, table);
+		plain_table(computer, codes + (size_t) members[i] * computer->code_bytes, table);
 		for (size_t j = 0; j < size; j++)
 			sums[j] += table[j];
 	}
@@ -148,16 +127,15 @@ flash_mean_table(const FlashModel *model, const FlashKernels *kernels, const uin
 }
 
 void
-flash_measure_tables(const FlashModel *model, const FlashKernels *kernels, const uint8_t *tables,
-					 int table_count, const uint8_t *const *codes, int count,
-					 uint16_t (*distances)[FLASH_GROUP_LANES])
+flash_measure_tables(const FlashDistanceComputer *computer, const uint8_t *tables, int table_count,
+					 const uint8_t *const *codes, int count, FlashGroupDistances *distances)
 {
 	uint8_t group[FLASH_GROUP_LANES * FLASH_MAX_CODE_BYTES];
 
-	flash_block_fill(kernels, group, codes, count, model->code_bytes);
-	for (int i = 0; i < table_count; i++)
-		kernels->lookup(tables + i * model->centroid_size, group, model->code_bytes,
-						flash_first_lanes(count), FLASH_FAR, distances[i]);
+	flash_block_fill(computer->kernels, group, codes, count, computer->code_bytes);
+	for (int i = 0; i < table_count; i++, tables += flash_table_size(computer->code_bytes))
+		computer->kernels->lookup(tables, group, computer->code_bytes, flash_first_lanes(count),
+								  FLASH_FAR, distances[i]);
 }
 
 const FlashCodingMethods flash_plain_coding = {
@@ -165,8 +143,9 @@ const FlashCodingMethods flash_plain_coding = {
 	.can_be_compact = true,
 	.model_size = flash_plain_model_size,
 	.attach = flash_plain_attach,
-	.encode = plain_encode,
-	.computer = plain_computer,
+	.encode = flash_plain_encode,
+	.code_row = code_row,
+	.computer.make_table = plain_table,
 	.query_table = plain_query_table,
 	.make_centroid = flash_mean_table,
 	.measure_centroids = flash_measure_tables,

@@ -10,15 +10,6 @@
 
 #include "core/coding/coding.h"
 
-extern const FlashCodingMethods flash_plain_coding;
-
-/* Code a projected direction, which may be overwritten. Returns the squared distance lost. */
-typedef float (*FlashRowCoder)(const FlashModel *model, float *row, float length, uint8_t *code);
-
-/* As flash_encode(), with `coder` for each row. */
-extern double flash_encode_projected(const FlashEncoder *encoder, const FlashSketchArray *sketches,
-									 FlashRowCoder coder, uint8_t *codes);
-
 /* The projection of a query's direction, which the caller frees. */
 extern float *flash_project_query(const FlashModel *model, const FlashKernels *kernels,
 								  const FlashPoint *query);
@@ -26,11 +17,12 @@ extern float *flash_project_query(const FlashModel *model, const FlashKernels *k
 /* See FlashCodingMethods. */
 extern size_t flash_plain_model_size(const FlashModelHeader *header, int code_bytes);
 extern void flash_plain_attach(FlashModel *model);
-extern void flash_mean_table(const FlashModel *model, const FlashKernels *kernels,
-							 const uint8_t *codes, const int *members, int count, uint8_t *table);
-extern void flash_measure_tables(const FlashModel *model, const FlashKernels *kernels,
-								 const uint8_t *tables, int table_count,
-								 const uint8_t *const *codes, int count,
-								 uint16_t (*distances)[FLASH_GROUP_LANES]);
+extern double flash_plain_encode(const FlashEncoder *encoder, const FlashSketchArray *sketches,
+								 uint8_t *codes);
+extern void flash_mean_table(const FlashDistanceComputer *computer, const uint8_t *codes,
+							 const int *members, int count, uint8_t *table);
+extern void flash_measure_tables(const FlashDistanceComputer *computer, const uint8_t *tables,
+								 int table_count, const uint8_t *const *codes, int count,
+								 FlashGroupDistances *distances);
 
 #endif

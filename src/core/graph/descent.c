@@ -54,11 +54,7 @@ shortlist_take(FlashShortlist *list)
 static void
 meet_node(Crossing *crossing, FlashNodeId id, int distance)
 {
-	bool was_read = false;
-
-	for (int i = 0; i < crossing->reads; i++)
-		was_read |= crossing->read[i] == id;
-	if (!was_read)
+	if (flash_find_lane(crossing->read, crossing->reads, id) < 0)
 		shortlist_add(&crossing->unread, id, FLASH_NO_NODE, distance);
 }
 

@@ -59,16 +59,6 @@ flash_inherit_bridges(FlashWalk *walk, FlashSelector *selector)
 	}
 }
 
-static bool
-contains(const FlashNodeId *ids, int count, FlashNodeId id)
-{
-	bool found = false;
-
-	for (int i = 0; i < count; i++)
-		found |= ids[i] == id;
-	return found;
-}
-
 /* Remove the nearest edge, and return its target. */
 static FlashNodeId
 take_nearest(Legacy *legacy)
@@ -97,7 +87,7 @@ flash_inherit_from_dead(FlashWalk *walk, FlashSelector *selector, FlashNodeId de
 	{
 		FlashNodeId id = take_nearest(&legacy);
 
-		if (!contains(present, count, id))
+		if (flash_find_lane(present, count, id) < 0)
 			flash_walk_adopt(walk, selector, id);
 	}
 	adopt_bridges(walk, selector, &legacy, legacy.donor_distance);

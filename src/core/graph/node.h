@@ -194,7 +194,7 @@ flash_node_set_count(FlashNode *node, int count)
 	__atomic_store_n(&node->count, (uint8_t) count, __ATOMIC_RELEASE);
 }
 
-/* The lane of the edge to `id` among the first `count`, or -1. Branch-free, so it vectorises. */
+/* The place of `id` among the first `count` of `ids`, or -1. Branch-free, so it vectorises. */
 static inline int
 flash_find_lane(const FlashNodeId *ids, int count, FlashNodeId id)
 {

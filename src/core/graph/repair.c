@@ -6,12 +6,6 @@
 #include "core/base/host.h"
 #include "core/graph/inherit.h"
 
-static inline bool
-is_gone(const FlashLinker *linker, FlashNodeId id)
-{
-	return id < linker->gone_limit && flash_bit_test(linker->gone, id);
-}
-
 void
 flash_node_bury(FlashNode *node)
 {
@@ -35,7 +29,7 @@ flash_stands_on_gone_node(const FlashLinker *linker, FlashNodeId id)
 		flash_release(linker->store);
 		if (level == 0 || level >= above)
 			return false;
-		if (id == FLASH_NO_NODE || is_gone(linker, id))
+		if (id == FLASH_NO_NODE || flash_bit_test_below(linker->gone, linker->gone_limit, id))
 			return true;
 		if (level == 1)
 			return false;
@@ -111,7 +105,7 @@ flash_count_lost_edges(const FlashLinker *linker, const FlashNode *node)
 	int lost = 0;
 
 	for (int lane = 0; lane < node->count; lane++)
-		lost += is_gone(linker, ids[lane]);
+		lost += flash_bit_test_below(linker->gone, linker->gone_limit, ids[lane]);
 	return lost;
 }
 
@@ -137,7 +131,7 @@ flash_repair_edges(FlashLinker *linker, FlashNodeId id)
 	flash_walk_begin(&linker->walk, linker->table, linker->level, id);
 	linker->selector.count = 0;
 	for (int lane = 0; lane < count; lane++)
-		if (is_gone(linker, ids[lane]))
+		if (flash_bit_test_below(linker->gone, linker->gone_limit, ids[lane]))
 			flash_inherit_from_dead(&linker->walk, &linker->selector, ids[lane], ids, count);
 	flash_select_edges(&linker->selector, flash_write(store, id), linker->gone, linker->gone_limit,
 					   FLASH_MAX(count - lost, FLASH_MIN(count, linker->rule.fill)));

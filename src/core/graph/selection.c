@@ -64,14 +64,6 @@ flash_selector_add(FlashSelector *selector, FlashCandidate candidate)
 	selector->count++;
 }
 
-static inline uint16_t
-occlusion_limit(const FlashSelector *selector, uint16_t distance)
-{
-	if (selector->slack == 0)
-		return distance;
-	return (uint16_t) flash_shorten_distance(selector->computer, distance, selector->slack);
-}
-
 /* The lengths of a node's edges. `lengths` has room for whole groups. */
 static void
 measure_edges(FlashSelector *selector, FlashNode *owner, uint16_t *lengths)
@@ -104,7 +96,7 @@ add_present_neighbours(FlashSelector *selector, FlashNode *owner, const uint64_t
 	{
 		uint8_t *code = selector->old_codes + lane * computer->code_bytes;
 
-		if (ids[lane] < gone_limit && flash_bit_test(gone, ids[lane]))
+		if (flash_bit_test_below(gone, gone_limit, ids[lane]))
 			continue;
 		flash_block_get(block, lane, code, computer->code_bytes);
 		flash_selector_add(selector, (FlashCandidate){ids[lane], distances[lane], false, code});
@@ -148,7 +140,8 @@ open_group(FlashSelector *selector, int group)
 		FlashCandidate *candidate = &selector->candidates[first + i];
 
 		candidate->diverse = false;
-		selector->limits[first + i] = occlusion_limit(selector, candidate->distance);
+		selector->limits[first + i] =
+			flash_shorten_distance(selector->computer, candidate->distance, selector->slack);
 		codes[i] = candidate->code;
 	}
 	flash_block_fill(computer->kernels, selector->block + (size_t) first * computer->code_bytes,
@@ -224,7 +217,7 @@ judge_edge(const FlashSelector *selector, const Triangles *sides, int count, uin
 	uint16_t limits[FLASH_GROUP_LANES];
 
 	flash_fill_group(own, distance);
-	flash_fill_group(limits, occlusion_limit(selector, distance));
+	flash_fill_group(limits, flash_shorten_distance(selector->computer, distance, selector->slack));
 	for (int first = 0; first < count; first += FLASH_GROUP_LANES)
 		if (diverse[first / FLASH_GROUP_LANES] & flash_first_lanes(count - first) &
 			~flash_lanes_less(own, sides->from_owner + first) &
@@ -235,7 +228,7 @@ judge_edge(const FlashSelector *selector, const Triangles *sides, int count, uin
 	{
 		memcpy(limits, sides->from_owner + first, sizeof(limits));
 		for (int i = 0; i < FLASH_GROUP_LANES && selector->slack != 0; i++)
-			limits[i] = occlusion_limit(selector, limits[i]);
+			limits[i] = flash_shorten_distance(selector->computer, limits[i], selector->slack);
 		diverse[first / FLASH_GROUP_LANES] &=
 			~(flash_lanes_less(own, sides->from_owner + first) &
 			  flash_lanes_less(sides->from_target + first, limits));

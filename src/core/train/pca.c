@@ -5,8 +5,6 @@
  */
 #include "core/train/pca.h"
 
-#include <string.h>
-
 #include "core/base/arithmetic.h"
 #include "core/base/host.h"
 #include "core/train/algebra.h"

@@ -157,7 +157,7 @@ static void
 fill_projection(FlashModel *model, FlashShape shape, const float *basis)
 {
 	int coordinates = model->header->coordinates;
-	int length = model->codebook.subspaces * model->codebook.subspace_dims;
+	int length = flash_row_length(&model->codebook);
 	float *columns = flash_shape_arrange(shape, basis, coordinates, 1, coordinates);
 	float row[FLASH_MAX_COORDINATES];
 

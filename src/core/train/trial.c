@@ -2,7 +2,6 @@
 
 #include "core/base/arithmetic.h"
 #include "core/base/host.h"
-#include "core/coding/model.h"
 #include "core/train/algebra.h"
 
 /* Enough to rank shapes within about 0.01 of agreement; the time is in proportion. */
@@ -117,10 +116,10 @@ float
 flash_trial_agreement(const FlashTrial *trial, const FlashCodebook *codebook, const float *arranged)
 {
 	FlashNeighbours neighbours = trial->neighbours;
-	size_t length = (size_t) codebook->subspaces * codebook->subspace_dims;
+	size_t length = flash_row_length(codebook);
 	int code_bytes = codebook->subspaces / 2;
 	uint8_t *codes = flash_alloc((size_t) trial->rows * code_bytes);
-	uint8_t table[FLASH_MAX_SUBSPACES * FLASH_CENTROIDS];
+	uint8_t table[FLASH_MAX_TABLE_SIZE];
 	int distances[FLASH_MAX_SAMPLE_NEIGHBOURS];
 	int points = 0;
 	int most = 0;
@@ -149,14 +148,10 @@ float
 flash_trial_run(const FlashTrial *trial, FlashShape shape)
 {
 	float *arranged = flash_shape_arrange(shape, trial->scores, trial->rows, trial->components, 1);
-	FlashCodebook codebook = {
-		.subspaces = 2 * flash_codeword_bytes(shape.subspaces),
-		.subspace_dims = FLASH_DIVIDE_UP(shape.components, shape.subspaces),
-	};
+	FlashCodebook codebook = flash_codebook_shape(shape.subspaces, shape.components);
 	float agreement;
 
-	codebook.centroids =
-		flash_alloc(sizeof(float) * FLASH_CENTROIDS * codebook.subspaces * codebook.subspace_dims);
+	codebook.centroids = flash_alloc(sizeof(float) * FLASH_CENTROIDS * flash_row_length(&codebook));
 	flash_codebook_train(&codebook, arranged, FLASH_MIN(trial->rows, ROUGH_ROWS), ROUGH_ITERATIONS);
 	agreement = flash_trial_agreement(trial, &codebook, arranged);
 	flash_free(codebook.centroids);

@@ -35,13 +35,7 @@ largest_magnitude(const float *values, int count)
 	float result;
 
 	for (int i = 0; i < count; i++)
-	{
-		int32_t bits;
-
-		memcpy(&bits, &values[i], sizeof(bits));
-		bits &= INT32_MAX;
-		largest = FLASH_MAX(largest, bits);
-	}
+		largest = FLASH_MAX(largest, flash_float_bits(values[i]) & INT32_MAX);
 	memcpy(&result, &largest, sizeof(result));
 	return result;
 }

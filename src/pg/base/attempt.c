@@ -3,7 +3,6 @@
 #include <math.h>
 
 #include "access/xact.h"
-#include "miscadmin.h"
 #include "pgstat.h"
 #include "utils/memutils.h"
 #include "utils/resowner.h"

@@ -47,6 +47,10 @@
 
 #if PG_VERSION_NUM < 170000
 #define AmAutoVacuumWorkerProcess() IsAutoVacuumWorkerProcess()
+#define TransactionTimeout 0
+#define flash_lock_held_by_me(tag, mode) LockHeldByMe(tag, mode)
+#else
+#define flash_lock_held_by_me(tag, mode) LockHeldByMe(tag, mode, false)
 #endif
 
 #endif

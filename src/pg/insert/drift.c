@@ -96,24 +96,24 @@ flash_is_counted(const FlashGeneration *generation, uint64 hash)
 	return hash % row_weight(generation) == 0;
 }
 
+/* A row that shares a node is neither growth nor drift. */
 void
-flash_count_row(FlashMeta *meta, double log_error, double log_spacing)
+flash_count_row(FlashMeta *meta, FlashAddition addition)
 {
-	FlashGeneration *generation = &meta->current;
-	int weight = row_weight(generation);
+	FlashGeneration *current = &meta->current;
+	int weight = row_weight(current);
 
-	Assert(isfinite(log_error) && isfinite(log_spacing));
-	generation->rows += weight;
-	generation->added_rows += weight;
-	generation->recent_log_error +=
-		(float4) ((log_error - generation->recent_log_error) / RECENT_ROWS);
+	if (addition.is_shared)
+	{
+		current->further_rows += weight;
+		return;
+	}
+	Assert(isfinite(addition.log_error) && isfinite(addition.log_spacing));
+	current->rows += weight;
+	current->added_rows += weight;
+	current->recent_log_error +=
+		(float4) ((addition.log_error - current->recent_log_error) / RECENT_ROWS);
 	if (meta->version >= 2)
-		generation->recent_log_spacing +=
-			(float4) ((log_spacing - generation->recent_log_spacing) / RECENT_ROWS);
-}
-
-void
-flash_count_further_row(FlashGeneration *generation)
-{
-	generation->further_rows += row_weight(generation);
+		current->recent_log_spacing +=
+			(float4) ((addition.log_spacing - current->recent_log_spacing) / RECENT_ROWS);
 }

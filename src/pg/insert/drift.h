@@ -19,10 +19,14 @@ extern bool flash_has_drifted(const FlashGeneration *generation);
 /* Should an inserted row be counted in the metapage? `hash` is a random number. */
 extern bool flash_is_counted(const FlashGeneration *generation, uint64 hash);
 
-/* Count an inserted row that has a node of its own. See FlashAddition. */
-extern void flash_count_row(FlashMeta *meta, double log_error, double log_spacing);
+/* What became of an inserted row. */
+typedef struct FlashAddition
+{
+	bool is_shared;     /* the row went into a node that was there already */
+	double log_error;   /* see flash_encode() */
+	double log_spacing; /* see flash_log_spacing() */
+} FlashAddition;
 
-/* A row that shares a node is neither growth nor drift. */
-extern void flash_count_further_row(FlashGeneration *generation);
+extern void flash_count_row(FlashMeta *meta, FlashAddition addition);
 
 #endif

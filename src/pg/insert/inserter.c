@@ -6,7 +6,6 @@
 #include "core/graph/sharing.h"
 #include "pg/catalog/column.h"
 #include "pg/catalog/key.h"
-#include "pg/insert/drift.h"
 #include "pg/insert/inserter.h"
 #include "pg/storage/directory_write.h"
 #include "pg/storage/lock.h"
@@ -158,10 +157,7 @@ insert_point(FlashGraph *graph, FlashPoint *point, const uint8 *keys, FlashRowId
 		return false;
 	change = flash_meta_edit(graph->index);
 	Assert(change.meta->current.number == graph->meta.current.number);
-	if (addition.is_shared)
-		flash_count_further_row(&change.meta->current);
-	else
-		flash_count_row(change.meta, addition.log_error, addition.log_spacing);
+	flash_count_row(change.meta, addition);
 	*counts = flash_meta_finish(change).current;
 	return true;
 }

@@ -5,6 +5,7 @@
 #ifndef FLASH_PG_INSERT_INSERTER_H
 #define FLASH_PG_INSERT_INSERTER_H
 
+#include "pg/insert/drift.h"
 #include "pg/insert/spec.h"
 #include "pg/storage/graph.h"
 
@@ -20,13 +21,6 @@ typedef struct FlashInserter
 
 extern void flash_inserter_init(FlashInserter *inserter, FlashGraph *graph,
 								const FlashOptions *options);
-
-typedef struct FlashAddition
-{
-	bool is_shared;     /* the row went into a node that was there already */
-	double log_error;   /* see flash_encode() */
-	double log_spacing; /* see flash_log_spacing() */
-} FlashAddition;
 
 /* Store and link a row, given in the graph's format. */
 extern FlashAddition flash_add_row(FlashInserter *inserter, const FlashPayload *payload);

@@ -5,8 +5,8 @@
 /* In distances between near rows. More keeps more edges, until every list is full. */
 #define DEFAULT_TAU 0.02
 
-static FlashMeta
-meta_with(const FlashSpec *spec, FlashCoding coding, int subspaces)
+static FlashLayout
+layout_with(const FlashSpec *spec, FlashCoding coding, int subspaces)
 {
 	FlashMeta meta = spec->meta;
 
@@ -15,14 +15,6 @@ meta_with(const FlashSpec *spec, FlashCoding coding, int subspaces)
 		.code_bytes = flash_code_bytes(coding, subspaces),
 		.coding = coding,
 	};
-	return meta;
-}
-
-static FlashLayout
-layout_with(const FlashSpec *spec, FlashCoding coding, int subspaces)
-{
-	FlashMeta meta = meta_with(spec, coding, subspaces);
-
 	return flash_meta_layout(&meta);
 }
 
@@ -147,9 +139,8 @@ flash_layout_for(const FlashSpec *spec, const FlashModel *model)
 FlashLayoutKind
 flash_layout_kind_for(const FlashSpec *spec, const FlashModel *model)
 {
-	FlashMeta meta = meta_with(spec, model->header->coding, model->header->subspaces);
-
-	return flash_may_be_compact(&meta) ? spec->options.layout : FLASH_LAYOUT_FAST;
+	return flash_may_be_compact(&spec->meta, model->header->coding) ? spec->options.layout
+																	: FLASH_LAYOUT_FAST;
 }
 
 FlashLinkRule

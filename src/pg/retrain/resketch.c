@@ -190,5 +190,5 @@ flash_resketch(FlashResketcher *resketcher, const FlashPayload *old_payload,
 	*payload = *old_payload;
 	flash_sketch_encode(layout->sketch, point, flash_payload_sketch(payload));
 	memcpy(flash_payload_keys(layout, payload), flash_payload_keys(&old->store.layout, old_payload),
-		   layout->size - layout->keys_offset);
+		   flash_key_bytes(layout));
 }

@@ -131,9 +131,8 @@ edges_fault(Check *check, FlashNodeId id)
 	block = flash_neighbour_codes(&check->graph.store, node, node->count);
 	for (int lane = 0; lane < node->count && fault == NULL; lane++)
 	{
-		for (int other = 0; other < lane; other++)
-			if (ids[other] == ids[lane])
-				return "A node has the same edge twice";
+		if (flash_find_lane(ids, lane, ids[lane]) >= 0)
+			return "A node has the same edge twice";
 		if (ids[lane] == id)
 			return "A node has an edge to itself";
 		flash_block_get(block, lane, code, layout->code_bytes);

@@ -1,7 +1,5 @@
 #include "postgres.h"
 
-#include "miscadmin.h"
-
 #include "pg/storage/directory_write.h"
 
 static FlashEdit

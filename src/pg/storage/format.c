@@ -76,7 +76,7 @@ static bool
 is_sane_training(const FlashGeneration *generation)
 {
 	if (!flash_is_trained(generation))
-		return generation->code_bytes == 0 && generation->coding == 0;
+		return generation->code_bytes == 0 && generation->coding == 0 && generation->layout == 0;
 	return generation->capacity <= FLASH_MAX_NEIGHBOURS && generation->code_bytes > 0 &&
 		   generation->code_bytes <= FLASH_MAX_CODE_BYTES && generation->code_bytes % 4 == 0 &&
 		   generation->model_size >= sizeof(FlashModelHeader) &&
@@ -113,7 +113,8 @@ flash_meta_fault(const char *page)
 	if (current->number == 0 || current->number > meta->last_generation ||
 		current->graph > FLASH_GRAPH_TAUMG || !is_sane_training(current) ||
 		!flash_knows_coding(meta, current->coding) ||
-		current->layout > (flash_may_be_compact(meta) ? FLASH_LAYOUT_COMPACT : FLASH_LAYOUT_FAST) ||
+		current->layout > (flash_may_be_compact(meta, current->coding) ? FLASH_LAYOUT_COMPACT
+																	   : FLASH_LAYOUT_FAST) ||
 		!(fabsf(current->trained_log_spacing) + fabsf(current->recent_log_spacing) <
 		  MAX_LOG_ERROR) ||
 		!(fabsf(current->trained_log_error) + fabsf(current->recent_log_error) < MAX_LOG_ERROR) ||

@@ -217,10 +217,11 @@ flash_knows_coding(const FlashMeta *meta, uint32 coding)
 	return coding < (meta->version >= 2 ? FLASH_CODINGS : 1);
 }
 
+/* May a trained generation with this coding be so? It needs a directory. */
 static inline bool
-flash_may_be_compact(const FlashMeta *meta)
+flash_may_be_compact(const FlashMeta *meta, FlashCoding coding)
 {
-	return flash_has_directory(meta) && flash_codings[meta->current.coding]->can_be_compact;
+	return meta->version >= 2 && flash_codings[coding]->can_be_compact;
 }
 
 /* The bytes in an entry of a field, or zero if the index lacks the field. */

@@ -10,8 +10,8 @@
 #include "pg/storage/model_pages.h"
 
 /* Pin `block` unless it is pinned already, in place of the least recently used. */
-static inline Buffer
-pin_block(FlashGraph *graph, BlockNumber block)
+inline Buffer
+flash_graph_pin(FlashGraph *graph, BlockNumber block)
 {
 	FlashPin *pins = graph->pins;
 	FlashPin pin;
@@ -30,12 +30,6 @@ pin_block(FlashGraph *graph, BlockNumber block)
 		pins[i] = pins[i - 1];
 	pins[0] = pin;
 	return pin.buffer;
-}
-
-Buffer
-flash_graph_pin(FlashGraph *graph, BlockNumber block)
-{
-	return pin_block(graph, block);
 }
 
 void
@@ -69,7 +63,7 @@ lock_node(FlashGraph *graph, FlashNodeId id, int mode)
 
 	if (!flash_graph_has_block(graph, block))
 		return NULL;
-	buffer = pin_block(graph, block);
+	buffer = flash_graph_pin(graph, block);
 	page = BufferGetPage(buffer);
 	LockBuffer(buffer, mode);
 	flash_report_fault(graph->index, block, flash_page_fault(page, block));
@@ -173,7 +167,7 @@ graph_prefetch(FlashStore *store, const FlashNodeId *ids, int count, int bytes)
 
 		if (block >= graph->blocks)
 			continue;
-		pages[found] = BufferGetPage(pin_block(graph, block));
+		pages[found] = BufferGetPage(flash_graph_pin(graph, block));
 		nodes[found] =
 			flash_page_slot(pages[found], &store->layout, ids[i] % graph->slots_per_page);
 		found++;
@@ -215,7 +209,7 @@ flash_graph_prefetch_sketch(FlashGraph *graph, FlashNodeId id)
 	BlockNumber block = id / graph->slots_per_page;
 
 	if (block < graph->blocks)
-		prefetch_sketch(graph, BufferGetPage(pin_block(graph, block)), id);
+		prefetch_sketch(graph, BufferGetPage(flash_graph_pin(graph, block)), id);
 }
 
 static FlashNodeId
@@ -232,27 +226,20 @@ graph_entry(FlashStore *store, int level)
 	return ((FlashGraph *) store)->meta.current.entries[level];
 }
 
-static bool
-swap(FlashNodeId *entry, FlashNodeId expected, FlashNodeId id)
-{
-	if (*entry != expected)
-		return false;
-	*entry = id;
-	return true;
-}
-
+/* A generation that is still being made is not in the metapage yet. */
 static bool
 graph_swap_entry(FlashStore *store, int level, FlashNodeId expected, FlashNodeId id)
 {
 	FlashGraph *graph = (FlashGraph *) store;
-	FlashMetaEdit change;
-	bool swapped;
+	bool is_current = graph->predecessor == 0;
+	FlashMetaEdit change =
+		is_current ? flash_meta_edit(graph->index) : (FlashMetaEdit){.meta = &graph->meta};
+	bool swapped = change.meta->current.entries[level] == expected;
 
-	if (graph->predecessor != 0)
-		return swap(&graph->meta.current.entries[level], expected, id);
-	change = flash_meta_edit(graph->index);
-	swapped = swap(&change.meta->current.entries[level], expected, id);
-	graph->meta = flash_meta_finish(change);
+	if (swapped)
+		change.meta->current.entries[level] = id;
+	if (is_current)
+		graph->meta = flash_meta_finish(change);
 	return swapped;
 }
 
@@ -294,12 +281,10 @@ flash_graph_open(FlashGraph *graph, Relation index)
 	const FlashModel *model = NULL;
 	FlashMeta meta;
 
+	/* A model is not to be had if its generation has just been superseded. */
 	do
-	{
 		meta = flash_meta_read(index);
-		if (flash_is_trained(&meta.current))
-			model = flash_model_get(index, &meta);
-	} while (flash_is_trained(&meta.current) && model == NULL);
+	while (flash_is_trained(&meta.current) && (model = flash_model_get(index, &meta)) == NULL);
 	flash_graph_init(graph, index, &meta, model);
 }
 

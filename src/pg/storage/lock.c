@@ -4,6 +4,7 @@
 #include "storage/proc.h"
 #include "utils/guc.h"
 
+#include "pg/base/compatibility.h"
 #include "pg/storage/lock.h"
 
 void
@@ -35,20 +36,10 @@ flash_lock(Relation index, FlashLock lock, LOCKMODE mode)
 }
 
 /* A parallel worker has the leader's settings, but not its timers. */
-static bool
-has_timeout(void)
-{
-#if PG_VERSION_NUM >= 170000
-	return StatementTimeout > 0 || TransactionTimeout > 0;
-#else
-	return StatementTimeout > 0;
-#endif
-}
-
 void
 flash_lock_for_vacuum(Relation index)
 {
-	bool has_priority = has_timeout();
+	bool has_priority = StatementTimeout > 0 || TransactionTimeout > 0;
 
 	if (has_priority)
 		flash_lock(index, FLASH_LOCK_PRIORITY, ShareLock);
@@ -73,9 +64,5 @@ flash_holds_lock(Relation index, FlashLock lock, LOCKMODE mode)
 
 	SET_LOCKTAG_PAGE(tag, index->rd_lockInfo.lockRelId.dbId, index->rd_lockInfo.lockRelId.relId,
 					 lock);
-#if PG_VERSION_NUM >= 170000
-	return LockHeldByMe(&tag, mode, false);
-#else
-	return LockHeldByMe(&tag, mode);
-#endif
+	return flash_lock_held_by_me(&tag, mode);
 }

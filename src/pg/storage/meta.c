@@ -4,7 +4,7 @@
 #include "miscadmin.h"
 
 #include "pg/catalog/column.h"
-#include "pg/catalog/key.h"
+#include "pg/storage/lock.h"
 #include "pg/storage/meta.h"
 
 FlashGeneration
@@ -82,6 +82,17 @@ flash_meta_read(Relation index)
 	FlashMeta meta = *(FlashMeta *) flash_page_contents(BufferGetPage(buffer));
 
 	UnlockReleaseBuffer(buffer);
+	return meta;
+}
+
+FlashMeta
+flash_meta_between_inserts(Relation index)
+{
+	FlashMeta meta;
+
+	flash_lock(index, FLASH_LOCK_INSERTS, ExclusiveLock);
+	meta = flash_meta_read(index);
+	UnlockPage(index, FLASH_LOCK_INSERTS, ExclusiveLock);
 	return meta;
 }
 

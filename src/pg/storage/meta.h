@@ -19,6 +19,10 @@ extern FlashGeneration flash_empty_generation(uint32 number);
 extern void flash_meta_create(Relation index, ForkNumber fork, int dimensions);
 
 extern FlashMeta flash_meta_read(Relation index);
+
+/* The same, after waiting for the inserts that are under way. */
+extern FlashMeta flash_meta_between_inserts(Relation index);
+
 extern FlashMetaEdit flash_meta_edit(Relation index);
 
 /* Returns the metapage as it now is. */

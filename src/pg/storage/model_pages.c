@@ -34,12 +34,6 @@ typedef struct CachedModel
 
 static dlist_head cached_models = DLIST_STATIC_INIT(cached_models);
 
-static uint64
-hash_image(const void *image, size_t size)
-{
-	return hash_bytes_extended(image, (int) size, 0);
-}
-
 /* Last page first, so that each knows its successor. */
 void
 flash_model_write(Relation index, const FlashModel *model, FlashGeneration *generation,
@@ -62,7 +56,7 @@ flash_model_write(Relation index, const FlashModel *model, FlashGeneration *gene
 	}
 	generation->model_block = next;
 	generation->model_size = model->size;
-	generation->model_hash = hash_image(model->header, model->size);
+	generation->model_hash = hash_bytes_extended((uint8 *) model->header, (int) model->size, 0);
 }
 
 static bool
@@ -105,7 +99,7 @@ flash_model_read(Relation index, const FlashMeta *meta)
 			return NULL;
 		fault = "A page of the model is missing";
 	}
-	else if (hash_image(image, generation->model_size) != generation->model_hash)
+	else if (hash_bytes_extended(image, (int) generation->model_size, 0) != generation->model_hash)
 		fault = "The model does not match its checksum";
 	else
 		fault = flash_model_fault(image, meta);

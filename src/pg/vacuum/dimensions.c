@@ -16,24 +16,13 @@ seems_empty(const FlashMeta *meta)
 	return meta->dimensions > 0 && meta->current.rows == 0;
 }
 
-static FlashMeta
-read_meta_between_inserts(Relation index)
-{
-	FlashMeta meta;
-
-	flash_lock(index, FLASH_LOCK_INSERTS, ExclusiveLock);
-	meta = flash_meta_read(index);
-	UnlockPage(index, FLASH_LOCK_INSERTS, ExclusiveLock);
-	return meta;
-}
-
 static bool
 holds_no_vector(IndexVacuumInfo *info)
 {
 	FlashVacuumState vacuum = {.info = info, .stats = &(IndexBulkDeleteResult){0}};
 
 	flash_vacuum_begin(&vacuum);
-	flash_vacuum_all_pages(&vacuum);
+	flash_vacuum_all_pages(&vacuum, NULL, NULL);
 	return vacuum.rows == 0 && vacuum.zero_vectors == 0;
 }
 
@@ -72,7 +61,7 @@ flash_free_dimensions(IndexVacuumInfo *info)
 	if (flash_declared_dimensions(index) > 0 || !seems_empty(&before))
 		return;
 	flash_lock_for_vacuum(index);
-	before = read_meta_between_inserts(index);
+	before = flash_meta_between_inserts(index);
 	if (seems_empty(&before) && holds_no_vector(info) &&
 		(number = start_afresh(index, &before)) != 0)
 		flash_offer_old_pages(index, number);

@@ -250,7 +250,8 @@ flash_vacuum_doubtful_pages(FlashVacuumState *vacuum)
 }
 
 void
-flash_vacuum_all_pages(FlashVacuumState *vacuum)
+flash_vacuum_all_pages(FlashVacuumState *vacuum, void (*after_page)(void *, BlockNumber),
+					   void *state)
 {
 	FlashMeta before = vacuum->graph.meta;
 	BlockNumber blocks = vacuum->graph.blocks;
@@ -263,8 +264,8 @@ flash_vacuum_all_pages(FlashVacuumState *vacuum)
 	{
 		flash_poll();
 		visit_page(vacuum, block, false);
-		if (vacuum->after_page != NULL)
-			vacuum->after_page(vacuum->after_page_state, block);
+		if (after_page != NULL)
+			after_page(state, block);
 	}
 	flash_graph_unpin(&vacuum->graph);
 	vacuum->stats->pages_deleted = vacuum->stats->pages_free;

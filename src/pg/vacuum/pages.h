@@ -14,10 +14,6 @@ typedef struct FlashVacuumState
 	void *callback_state;
 	FlashGraph graph;
 
-	/* If this is set, a visit to all pages calls it after each, with no lock held. */
-	void (*after_page)(void *state, BlockNumber block);
-	void *after_page_state;
-
 	/* Results. The bitmaps have `limit` bits. */
 	FlashNodeId limit;
 	uint64 *dead;  /* includes those that an interrupted VACUUM left */
@@ -44,7 +40,11 @@ extern void flash_vacuum_begin(FlashVacuumState *vacuum);
  */
 extern void flash_vacuum_doubtful_pages(FlashVacuumState *vacuum);
 
-/* Visit every page that the graph knows of, and correct the metapage's counts. */
-extern void flash_vacuum_all_pages(FlashVacuumState *vacuum);
+/*
+ * Visit every page that the graph knows of, and correct the metapage's counts. `after_page`, unless
+ * it is NULL, is called after each, with no page locked.
+ */
+extern void flash_vacuum_all_pages(FlashVacuumState *vacuum,
+								   void (*after_page)(void *, BlockNumber), void *state);
 
 #endif

@@ -63,22 +63,6 @@ bury_upper_nodes(FlashVacuumState *vacuum, const FlashLinker *linker)
 		}
 }
 
-/* An insert that starts after this sees every dead node as dead, and adds no edge to one. */
-static void
-wait_for_inserts(FlashGraph *graph)
-{
-	flash_lock(graph->index, FLASH_LOCK_INSERTS, ExclusiveLock);
-	UnlockPage(graph->index, FLASH_LOCK_INSERTS, ExclusiveLock);
-	graph->meta = flash_meta_read(graph->index);
-	graph->blocks = RelationGetNumberOfBlocks(graph->index);
-}
-
-static bool
-is_dead(const FlashVacuumState *vacuum, FlashNodeId id)
-{
-	return id < vacuum->limit && flash_bit_test(vacuum->dead, id);
-}
-
 /*
  * Hand a dead entry's role to a living neighbour, if it has one, and return the layer's entry. The
  * lowest id is best: the repair traces in id order, and must reread what lies before its start.
@@ -92,7 +76,8 @@ pass_on_entry(const FlashVacuumState *vacuum, FlashStore *store, int level)
 	const FlashNode *node;
 	int count;
 
-	if (!is_dead(vacuum, entry) || (node = flash_read(store, entry)) == NULL)
+	if (!flash_bit_test_below(vacuum->dead, vacuum->limit, entry) ||
+		(node = flash_read(store, entry)) == NULL)
 		return entry;
 	count = node->count;
 	memcpy(neighbours, flash_node_ids(&store->layout, node), count * sizeof(FlashNodeId));
@@ -152,7 +137,7 @@ replace_dead_entries(const FlashVacuumState *vacuum, const Repair *repair)
 	{
 		FlashNodeId entry = repair->entries[level];
 
-		if (!is_dead(vacuum, entry))
+		if (!flash_bit_test_below(vacuum->dead, vacuum->limit, entry))
 			continue;
 		store->methods->swap_entry(store, level, entry, repair->heirs[level]);
 		any = true;
@@ -160,7 +145,10 @@ replace_dead_entries(const FlashVacuumState *vacuum, const Repair *repair)
 	return any;
 }
 
-/* Take the nodes that are known to be dead out of the graph. Returns false if others turned up. */
+/*
+ * Take the nodes that are known to be dead out of the graph, so that their slots can be freed.
+ * Returns false if others turned up. The caller holds the maintenance lock and no page's.
+ */
 static bool
 repair_graph(FlashVacuumState *vacuum, FlashLinker *linker)
 {
@@ -171,7 +159,9 @@ repair_graph(FlashVacuumState *vacuum, FlashLinker *linker)
 
 	unlink_dead_twins(vacuum);
 	bury_upper_nodes(vacuum, linker);
-	wait_for_inserts(&vacuum->graph);
+
+	/* An insert that starts after this sees every dead node as dead, and adds no edge to one. */
+	vacuum->graph.meta = flash_meta_between_inserts(vacuum->graph.index);
 	for (int level = 0; level < FLASH_MAX_LEVELS; level++)
 	{
 		repair.entries[level] = pass_on_entry(vacuum, store, level);
@@ -181,11 +171,7 @@ repair_graph(FlashVacuumState *vacuum, FlashLinker *linker)
 	/* A swap rereads the metapage, whose count of rows may then include some on newer pages. */
 	vacuum->graph.blocks = RelationGetNumberOfBlocks(vacuum->graph.index);
 	flash_reach_begin(&repair.reach, store);
-	vacuum->after_page = repair_page;
-	vacuum->after_page_state = &repair;
-	flash_vacuum_all_pages(vacuum);
-	vacuum->after_page = NULL;
-	vacuum->after_page_state = NULL;
+	flash_vacuum_all_pages(vacuum, repair_page, &repair);
 
 	allowed = vacuum->rows / RETRACE_ONE_IN;
 	if (replace_dead_entries(vacuum, &repair) || repair.searches > allowed ||
@@ -276,7 +262,7 @@ make_pass(void *state)
 	if (vacuum->is_dead != NULL && index->rd_index->indisvalid)
 		flash_vacuum_doubtful_pages(vacuum);
 	if (!vacuum->any_dead || vacuum->any_dead_twin)
-		flash_vacuum_all_pages(vacuum);
+		flash_vacuum_all_pages(vacuum, NULL, NULL);
 	if (vacuum->is_dead != NULL && vacuum->any_dead && vacuum->graph.model != NULL)
 		remove_dead_nodes(vacuum);
 	UnlockPage(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock);

@@ -1,7 +1,5 @@
 #include "table.h"
 
-#include "core/coding/offset.h"
-#include "core/coding/offset.h"
 #include "core/train/algebra.h"
 #include "host.h"
 #include "tap.h"
