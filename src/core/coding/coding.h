@@ -104,12 +104,13 @@ struct FlashCodingMethods
 	/* As flash_encode(), for up to FLASH_MULTIPLY_BATCH sketches. */
 	double (*encode)(const FlashEncoder *encoder, const FlashSketchArray *sketches, uint8_t *codes);
 
-	/* For flash_plain_encode(): code a projected direction, and return the squared distance lost.
-	 */
+	/* For flash_plain_encode(): code a projected direction, and return the square that is lost. */
 	float (*code_row)(const FlashModel *model, float *row, float length, uint8_t *code);
 
-	/* flash_distance_computer() adds the model, the sizes and, if it is left out, the kernel's
-	 * measure(). */
+	/*
+	 * Only the methods and the traits; flash_distance_computer() fills in the rest. If measure() is
+	 * left out, a distance is the sum of the entries that a code picks from a table.
+	 */
 	FlashDistanceComputer computer;
 	size_t terms_size; /* what a table has beside its lookup entries */
 

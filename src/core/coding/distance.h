@@ -3,9 +3,9 @@
  * nothing else about them.
  *
  * A node has a code of its own, and one for each neighbour, in a lane of its block. Mostly a lane
- * is a copy of the neighbour's own code. But it may be relative to the node that holds
- * it: a table must then enter that node first, and the node's own code gives a truer distance than
- * the lane that led there.
+ * is a copy of the neighbour's own code, but it may be relative to the node that holds it. A table
+ * must then enter that node first, and the node's own code gives a truer distance than the lane
+ * that led there.
  */
 #ifndef FLASH_CORE_CODING_DISTANCE_H
 #define FLASH_CORE_CODING_DISTANCE_H
@@ -32,8 +32,8 @@ struct FlashDistanceComputer
 						int bound, uint16_t *distances);
 
 	/*
-	 * All that follows may be left zero, if lanes are copies and distances are plain squares. Each
-	 * method is called through the function below that bears its name.
+	 * All that follows may be left zero, if lanes are copies and distances are plain squares. The
+	 * function below that bears a method's name says what it does, and supplies the default.
 	 */
 	bool (*codes_coincide)(const FlashDistanceComputer *computer, const uint8_t *a,
 						   const uint8_t *b);

@@ -58,7 +58,10 @@ meet_node(Crossing *crossing, FlashNodeId id, int distance)
 		shortlist_add(&crossing->unread, id, FLASH_NO_NODE, distance);
 }
 
-/* Read nodes of `level` until none is left that is nearer than those kept. */
+/*
+ * Read nodes of `level` until none is left that is nearer than those kept. An edge may be stale, so
+ * a node counts only once it has been read and found to belong to the layer.
+ */
 static void
 cross_layer(FlashStore *store, const FlashDistanceComputer *computer, uint8_t *table, int level,
 			Crossing *crossing)

@@ -104,7 +104,11 @@ flash_linker_take(FlashLinker *linker, FlashNodeId id)
 	linker->computer->make_table(linker->computer, linker->code, linker->table);
 }
 
-/* Fill the selector with candidates. */
+/*
+ * Fill the selector with candidates for the node in hand. Dead nodes are walked through but are no
+ * candidates, so after a mass deletion a walk of the usual width may find too few. It is then
+ * repeated more widely. The caller holds no node.
+ */
 static void
 find_candidates(FlashLinker *linker, FlashSeed from)
 {
@@ -219,6 +223,11 @@ flash_link_search(FlashLinker *linker, const uint8_t *code)
 	find_candidates(linker, FLASH_FROM_ABOVE);
 }
 
+/*
+ * The candidates were found with no node held, so any of them may have died since, and another
+ * process may be starting the same empty layer. Either race is lost safely: a twin whose head has
+ * died becomes a member, and the loser of the entry searches again and links to the winner.
+ */
 bool
 flash_link_found(FlashLinker *linker, FlashNodeId id)
 {

@@ -263,6 +263,11 @@ weakest_edge(const uint32_t *diverse, const uint16_t *distances, int count)
 	return weakest;
 }
 
+/*
+ * Selecting a whole list anew for one edge would take a table for each neighbour. The diverse bits
+ * remember the last selection, so it is enough to compare the new edge with each present one, for
+ * which the target's table serves. Nothing is written until the edge is known to be taken.
+ */
 bool
 flash_offer_edge(FlashSelector *selector, FlashNode *owner, FlashCandidate target, uint8_t *table,
 				 bool insist)

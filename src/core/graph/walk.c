@@ -131,7 +131,11 @@ withdraw(FlashWalk *walk, uint32_t key)
 		}
 }
 
-/* Read the node of a pool key. Returns the number of keys made, its own too if that has changed. */
+/*
+ * Read the node of a pool key, and make a key for each neighbour that is new and near enough. If
+ * entering the node gives a truer distance than the lane that led there, its own key is made anew
+ * too, or a rough lane would keep its place in the pool. Returns the number of keys.
+ */
 static int
 expand(FlashWalk *walk, uint32_t key, uint32_t *keys)
 {

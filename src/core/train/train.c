@@ -211,6 +211,11 @@ choose_coding(const FlashTraining *training, FlashSample *sample)
 	return FLASH_CODING_PLAIN;
 }
 
+/*
+ * The shape is chosen by trial on the sample's principal components, since no rule gives it for
+ * every spectrum. `image` has its coding and unit, and room for flash_training_model_size().
+ * Returns false if the libraries gave a wrong result.
+ */
 static bool
 train_codebook(const FlashTraining *training, FlashSample *sample, FlashModelHeader *image)
 {

@@ -110,6 +110,11 @@ try_to_finish(Handover *handover)
 	return done;
 }
 
+/*
+ * The switch needs a moment at which every row has been copied and no insert is under way, but
+ * writers must not wait for a whole sweep. So rows are copied beside them until what is left fits
+ * in one short turn with inserts held back.
+ */
 void
 flash_hand_over(Relation index, const FlashSweeper *sweeper, void *state)
 {

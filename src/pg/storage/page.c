@@ -102,6 +102,10 @@ extend(Relation index)
 	return buffer;
 }
 
+/*
+ * The free space map is only a hint, and another backend may take even a page that this one has
+ * just added. So a page counts as free only when it is seen to be so under its exclusive lock.
+ */
 Buffer
 flash_take_free_page(Relation index, uint32 generation)
 {

@@ -83,6 +83,11 @@ announce_rows(Relation index, const FlashUnrankedRow *rows, int count)
 	return flash_meta_finish(change);
 }
 
+/*
+ * The metapage admits the rows before any list has them, so a scan that trusts it misses none. Its
+ * pointer to a page with room is only a hint: if two backends move it at once, one page waits for
+ * VACUUM to chain it again. The caller holds no buffer lock.
+ */
 void
 flash_unranked_add(Relation index, const FlashUnrankedRow *rows, int count)
 {
