@@ -3,17 +3,21 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bench.datasets import clustered, crowded, images
-from bench.datasets.dataset import Dataset, hold_out_queries
+from bench.datasets import clustered, crowded, images, passages, pooled
+from bench.datasets.dataset import HELD_OUT_QUERIES, Dataset, hold_out_queries
 from bench.datasets.files import MOST_DIMENSIONS, read_npy, read_vectors
 from bench.errors import BenchError
 from bench.measure.recall import METRICS, K, nearest_rows
 from bench.progress import say
 
 FEWEST_ROWS = 100
+PASSAGES = "passages"
+PASSAGE_ROWS = 10_000_000
 _MOST_GENERATED_VALUES = 1 << 32
 _DICTIONARIES = ("wordnet-base", "dict-gcide", "dict-foldoc")
 # The sets that can be prepared, and the Debian packages that each is made from.
@@ -24,9 +28,11 @@ SOURCES = {
     "text384": _DICTIONARIES,
     "text768": _DICTIONARIES,
     "text384-scaled": _DICTIONARIES,
+    PASSAGES: (),
     "gpt2": (),
     "bert": (),
     "t5": (),
+    "whisper": (),
     **dict.fromkeys(crowded.KINDS, ()),
 }
 _GENERATED = re.compile(r"clustered-([0-9]+)x([0-9]+)")
@@ -93,6 +99,8 @@ class Catalogue:
             dataset = _generate(min(rows, rows_needed or rows), int(size[2]))
         elif is_file_name(name):
             dataset = self._read_users_file(Path(name))
+        elif name == PASSAGES:
+            dataset = self._pooled_passages(rows_needed or PASSAGE_ROWS)
         elif self._is_cached(name):
             dataset = self._read_cached(name)
         elif name in SOURCES:
@@ -122,6 +130,20 @@ class Catalogue:
             return _read_pair(path.name, path, self._query_file)
         return hold_out_queries(path.name, read_vectors(path))
 
+    def _pooled_passages(self, rows: int) -> Dataset:
+        """Only the tokens are cached: ten million of these vectors would take 15 GB."""
+        from bench.datasets.tokens import read_tensor
+
+        path = self._path(PASSAGES, "tokens")
+        if not path.exists():
+            say(f"Preparing {PASSAGES} in {self._cache}; later runs reuse it")
+            self._save(PASSAGES, "tokens", passages.prepare())
+        tokens = read_npy(path)
+        if len(tokens) - HELD_OUT_QUERIES < rows:
+            say(f"{PASSAGES} has only {len(tokens) - HELD_OUT_QUERIES:,} rows")
+        embeddings = read_tensor(passages.MODEL, passages.EMBEDDINGS)
+        return pooled.dataset(PASSAGES, tokens, embeddings, rows)
+
     def _read_cached(self, name: str) -> Dataset:
         dataset = _read_pair(name, self._path(name, "base"), self._path(name, "query"))
         path = self._path(name, "truth")
@@ -139,12 +161,15 @@ class Catalogue:
 
     def _store(self, dataset: Dataset) -> None:
         truth = nearest_rows(dataset.base, dataset.queries, METRICS["l2"], 100).astype(np.int32)
-        self._cache.mkdir(parents=True, exist_ok=True)
         # The base comes last and whole, so an interrupted run leaves nothing that looks cached.
         for part, array in (("truth", truth), ("query", dataset.queries), ("base", dataset.base)):
-            unfinished = self._path(dataset.name, f"{part}.unfinished")
-            np.save(unfinished, array)
-            unfinished.replace(self._path(dataset.name, part))
+            self._save(dataset.name, part, array)
+
+    def _save(self, name: str, part: str, array: NDArray[Any]) -> None:
+        self._cache.mkdir(parents=True, exist_ok=True)
+        unfinished = self._path(name, f"{part}.unfinished")
+        np.save(unfinished, array)
+        unfinished.replace(self._path(name, part))
 
 
 def is_file_name(name: str) -> bool:

@@ -12,6 +12,7 @@ HELD_OUT_QUERIES = 1000
 @dataclass(frozen=True, eq=False)
 class Dataset:
     name: str
+    # An array, or else PooledRows, which read like one.
     base: Vectors
     queries: Vectors
     # For each query, the rows nearest by L2 distance, where they are known.
@@ -24,6 +25,11 @@ class Dataset:
     @property
     def dimensions(self) -> int:
         return int(self.base.shape[1])
+
+    @property
+    def is_streamed(self) -> bool:
+        """Its rows are made as they are read, and may be too many to hold."""
+        return not isinstance(self.base, np.ndarray)
 
     def first_rows(self, rows: int | None) -> "Dataset":
         if rows is None or rows >= self.rows:

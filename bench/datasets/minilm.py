@@ -4,12 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 import onnxruntime
-from huggingface_hub import hf_hub_download
 from tokenizers import Tokenizer
 
 from bench.arrays import Vectors, normalised
 from bench.datasets import dictionary
-from bench.errors import BenchError
+from bench.datasets.tokens import model_file
 from bench.progress import Heartbeat, say
 
 MODEL = "Xenova/all-MiniLM-L6-v2"
@@ -19,19 +18,12 @@ MOST_TOKENS = 32
 BATCH = 64
 
 
-def _model_file(name: str) -> str:
-    try:
-        return hf_hub_download(MODEL, name)
-    except OSError as error:
-        raise BenchError(f"could not get {name} of {MODEL} from Hugging Face: {error}") from error
-
-
 def embed(sentences: list[str]) -> Vectors:
     """Mean-pooled unit vectors, in the order of `sentences`."""
-    tokenizer = Tokenizer.from_file(_model_file("tokenizer.json"))
+    tokenizer = Tokenizer.from_file(model_file(MODEL, "tokenizer.json"))
     tokenizer.no_padding()
     tokenizer.enable_truncation(MOST_TOKENS)
-    model = onnxruntime.InferenceSession(_model_file("onnx/model_quantized.onnx"))
+    model = onnxruntime.InferenceSession(model_file(MODEL, "onnx/model_quantized.onnx"))
     tokens = [encoding.ids for encoding in tokenizer.encode_batch(sentences)]
 
     # Batches of one length need no padding, which would waste half the work.

@@ -13,6 +13,8 @@ K = 10
 HIGHEST_RECALL = 0.99
 # The server computes in float32, so distances this close, relatively, are tied.
 TIE = 1e-6
+# The nearest rows by quick scores, which a judge measures again exactly.
+CANDIDATES = 3 * K
 _ROWS_AT_ONCE = 16_384
 
 
@@ -38,22 +40,52 @@ def _scores(rows: Vectors, queries: Vectors, metric: Metric) -> Vectors:
     if metric.name == "l1":
         return np.stack([np.abs(rows - query).sum(axis=1) for query in queries])
     if metric.name == "l2":
-        return np.asarray(np.square(rows).sum(axis=1) / 2 - queries @ rows.T)
+        scores = -queries @ rows.T
+        scores += np.einsum("ij,ij->i", rows, rows) / 2
+        return scores
     return -queries @ (normalised(rows) if metric.name == "cosine" else rows).T
+
+
+class Nearest:
+    """Keeps the `count` nearest rows of each query while the rows go by, in batches."""
+
+    def __init__(self, queries: Vectors, metric: Metric, count: int) -> None:
+        self._queries = queries
+        self._metric = metric
+        self._count = count
+        self._centre = np.zeros(queries.shape[1], np.float32)
+        self._seen = 0
+        self._rows: RowIds = np.empty((len(queries), 0), np.intp)
+        self._scores: Vectors = np.empty((len(queries), 0), np.float32)
+
+    def add(self, batch: Vectors) -> None:
+        if not self._seen and self._metric.name == "l2":
+            # Far from the origin, L2 by way of inner products would cancel to noise.
+            self._centre = batch.mean(axis=0)
+        scores = _scores(batch - self._centre, self._queries - self._centre, self._metric)
+        rows = self._seen + np.arange(len(batch))
+        if self._seen >= self._count:
+            # Soon few rows of a batch are near enough to any query to be worth sorting.
+            near = (scores < self._scores.max(axis=1, keepdims=True)).any(axis=0)
+            rows, scores = rows[near], scores[:, near]
+        self._seen += len(batch)
+        rows = np.hstack([self._rows, np.broadcast_to(rows, scores.shape)])
+        scores = np.hstack([self._scores, scores])
+        best = np.argpartition(scores, min(self._count, self._seen) - 1, axis=1)[:, : self._count]
+        self._rows = np.take_along_axis(rows, best, axis=1)
+        self._scores = np.take_along_axis(scores, best, axis=1)
+
+    def rows(self) -> RowIds:
+        """For each query, nearest first."""
+        return np.take_along_axis(self._rows, np.argsort(self._scores, axis=1), axis=1)
 
 
 def nearest_rows(base: Vectors, queries: Vectors, metric: Metric, count: int) -> RowIds:
     """The `count` nearest rows of each query, nearest first."""
-    # Far from the origin, L2 by way of inner products would cancel to noise.
-    centre = base[:_ROWS_AT_ONCE].mean(axis=0) if metric.name == "l2" else np.float32(0)
-    found, scores = [], []
+    nearest = Nearest(queries, metric, count)
     for start in range(0, len(base), _ROWS_AT_ONCE):
-        chunk = _scores(base[start : start + _ROWS_AT_ONCE] - centre, queries - centre, metric)
-        best = np.argpartition(chunk, min(count, chunk.shape[1]) - 1, axis=1)[:, :count]
-        found.append(start + best)
-        scores.append(np.take_along_axis(chunk, best, axis=1))
-    order = np.argsort(np.hstack(scores), axis=1)[:, :count]
-    return np.take_along_axis(np.hstack(found), order, axis=1)
+        nearest.add(base[start : start + _ROWS_AT_ONCE])
+    return nearest.rows()
 
 
 def _distances(rows: Vectors, query: Vectors, metric: Metric) -> Doubles:
@@ -70,13 +102,18 @@ def _distances(rows: Vectors, query: Vectors, metric: Metric) -> Doubles:
 class Judge:
     """Scores answers to a data set's queries. Only every `stride`-th row is a right answer."""
 
-    def __init__(self, dataset: Dataset, metric: Metric, stride: int = 1) -> None:
+    def __init__(
+        self, dataset: Dataset, metric: Metric, stride: int = 1, candidates: RowIds | None = None
+    ) -> None:
         self._base = dataset.base
         self._metric = metric
         self.queries = dataset.queries
-        candidates = dataset.truth
-        if candidates is None or metric.name != "l2" or stride != 1:
-            candidates = stride * nearest_rows(self._base[::stride], self.queries, metric, 3 * K)
+        if candidates is None and metric.name == "l2" and stride == 1:
+            candidates = dataset.truth
+        if candidates is None:
+            candidates = stride * nearest_rows(
+                self._base[::stride], self.queries, metric, CANDIDATES
+            )
         self._wanted = min(K, candidates.shape[1])
         self._radii = [
             np.sort(_distances(self._base[rows], query, metric))[self._wanted - 1]

@@ -7,8 +7,8 @@ import shutil
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -62,6 +62,11 @@ def set_all(connection: Connection, settings: dict[str, str]) -> None:
         connection.execute("SELECT set_config(%s, %s, false)", (name, setting))
 
 
+def _configuration(settings: Mapping[str, str]) -> str:
+    quoted = (setting.replace("\\", "\\\\").replace("'", "''") for setting in settings.values())
+    return "".join(f"{name} = '{text}'\n" for name, text in zip(settings, quoted, strict=True))
+
+
 class Cluster:
     def __init__(self, bindir: Path, parent: Path, shared_buffers: str) -> None:
         self._bindir = bindir
@@ -89,24 +94,25 @@ class Cluster:
         if done.returncode:
             raise BenchError(f"{program} failed: {done.stderr}{self.log_tail()}")
 
-    def create(self) -> None:
+    def create(self, config: Mapping[str, str]) -> None:
         if self._owner:
             for directory in (self._directory, self._sockets):
                 os.chown(directory, self._owner.pw_uid, self._owner.pw_gid)
         self._run("initdb", "--no-sync", "--no-locale", "-E", "UTF8", "-A", "trust", "-U", "bench")
-        settings = SETTINGS | {"unix_socket_directories": self._sockets}
+        settings = {**SETTINGS, **config, "unix_socket_directories": self._sockets}
         with (self._data / "postgresql.conf").open("a") as file:
-            file.writelines(f"{name} = '{setting}'\n" for name, setting in settings.items())
-        self._start(self.shared_buffers)
+            file.write(_configuration(settings))
+        self._start({"shared_buffers": self.shared_buffers})
 
-    def _start(self, shared_buffers: str) -> None:
-        with (self._data / "postgresql.auto.conf").open("w") as file:
-            file.write(f"shared_buffers = '{shared_buffers}'\n")
+    def _start(self, settings: Mapping[str, str]) -> None:
+        (self._data / "postgresql.auto.conf").write_text(_configuration(settings))
         self._run("pg_ctl", "start", "-l", self._log, "-o", f"-p {_PORT}")
 
-    def restart(self, shared_buffers: str) -> None:
-        self._run("pg_ctl", "stop", "-m", "fast", "-t", "600")
-        self._start(shared_buffers)
+    def restart(self, shared_buffers: str, settings: Mapping[str, str] | None = None) -> None:
+        """The settings hold until the next restart."""
+        if (self._data / "postmaster.pid").exists():
+            self._run("pg_ctl", "stop", "-m", "fast", "-t", "600")
+        self._start({"shared_buffers": shared_buffers, **(settings or {})})
 
     def evict_files(self) -> None:
         """Drop the relations from the kernel's cache. Call it after a restart, which syncs them."""
@@ -115,12 +121,15 @@ class Cluster:
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
     @contextmanager
-    def default_shared_buffers(self) -> Iterator[None]:
-        self.restart(DEFAULT_SHARED_BUFFERS)
+    def restarted(self, shared_buffers: str, settings: Mapping[str, str]) -> Iterator[None]:
         try:
+            self.restart(shared_buffers, settings)
             yield
         finally:
             self.restart(self.shared_buffers)
+
+    def default_shared_buffers(self) -> AbstractContextManager[None]:
+        return self.restarted(DEFAULT_SHARED_BUFFERS, {})
 
     def destroy(self) -> None:
         if (self._data / "postmaster.pid").exists():
@@ -157,10 +166,12 @@ class Cluster:
 
 
 @contextmanager
-def throwaway_cluster(bindir: Path, parent: Path, shared_buffers: str) -> Iterator[Cluster]:
+def throwaway_cluster(
+    bindir: Path, parent: Path, shared_buffers: str, config: Mapping[str, str] | None = None
+) -> Iterator[Cluster]:
     cluster = Cluster(bindir.resolve(), parent.resolve(), shared_buffers)
     try:
-        cluster.create()
+        cluster.create(config or {})
         yield cluster
     finally:
         cluster.destroy()
