@@ -4,8 +4,10 @@ import os
 import platform
 import re
 import time
+from collections.abc import Iterable
 from pathlib import Path
 
+from bench.errors import BenchError
 from bench.results import Record
 from bench.server.cluster import Cluster, physical_memory, value
 
@@ -22,6 +24,21 @@ def install_extensions(cluster: Cluster) -> None:
             connection.execute("CREATE EXTENSION flash_am")
         if "pg_prewarm" in available:
             connection.execute("CREATE EXTENSION pg_prewarm")
+
+
+def check_config(cluster: Cluster, names: Iterable[str]) -> None:
+    """The server starts with any setting of an extension, and judges it when that is loaded."""
+    query = "SELECT source = 'configuration file' FROM pg_settings WHERE lower(name) = lower(%s)"
+    with cluster.connect() as connection:
+        connection.execute("LOAD 'flash_am'")
+        if value(connection, "SELECT true FROM pg_extension WHERE extname = 'vector'"):
+            connection.execute("LOAD 'vector'")
+        for name in names:
+            taken = value(connection, query, name)
+            if taken is None:
+                raise BenchError(f'the server has no setting "{name}"')
+            if not taken:
+                raise BenchError(f'the server refuses the value of "{name}":\n{cluster.log_tail()}')
 
 
 def _last_level_cache() -> str:

@@ -36,10 +36,15 @@ def _load_datasets(options: Namespace) -> dict[str, list[Dataset]]:
 def _measure(options: Namespace, results: Results) -> None:
     plan = _load_datasets(options)
     options.output.mkdir(parents=True, exist_ok=True)
-    with throwaway_cluster(options.bindir, options.work_dir, options.shared_buffers) as cluster:
+    config = options.config
+    with throwaway_cluster(
+        options.bindir, options.work_dir, options.shared_buffers, config
+    ) as cluster:
         environment.install_extensions(cluster)
+        environment.check_config(cluster, config)
         run = environment.describe(cluster) | {
-            name: vars(options)[name] for name in ("experiments", "builds", "rival_builds")
+            name: vars(options)[name]
+            for name in ("experiments", "builds", "rival_builds", "config")
         }
         results.runs.append(run)
         installed = "vector" in run["extensions"]

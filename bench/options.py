@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bench.datasets.catalogue import FEWEST_ROWS, SOURCES, is_file_name
 from bench.experiments import EXPERIMENTS
+from bench.experiments.memory import LADDER, PARTS
 from bench.experiments.rivals import RIVALS
 from bench.measure.recall import METRICS
 from bench.server.cluster import ample_shared_buffers
@@ -37,6 +38,14 @@ def _pairs(text: str) -> Pairs:
     return tuple((name.strip(), setting.strip()) for name, _, setting in pairs)
 
 
+def _settings(text: str) -> Pairs:
+    pairs = _pairs(text)
+    for name, _ in pairs:
+        if not re.fullmatch(r"\w+(\.\w+)?", name):
+            raise argparse.ArgumentTypeError(f'"{name}" is not the name of a setting')
+    return pairs
+
+
 def _add_data_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("data").add_argument
     add(
@@ -50,6 +59,7 @@ def _add_data_options(parser: argparse.ArgumentParser) -> None:
     add("--data", type=Path, metavar="DIR", help="the cache of NAME.{base,query,truth}.npy")
     add("--rows", type=whole_number(FEWEST_ROWS), metavar="N", help="rows of the largest table")
     add("--queries", type=whole_number(1), default=500, metavar="N", help="(default: 500)")
+    add("--default-only", action="store_true", help="query at the default width alone: no curves")
     add("--metric", choices=METRICS, help="(default: l2, except in lopsided)")
     add(
         "--storage",
@@ -91,7 +101,7 @@ def _add_index_options(parser: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="NAME=VALUE",
-        help="further options for every flash_hnsw index",
+        help="further options for every flash_hnsw index, such as builder=insertion",
     )
     add(
         "--set",
@@ -123,7 +133,28 @@ def _add_server_options(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="in cores, also build with this many workers (default: 0 8 32)",
     )
-    add("--memory", type=_size, metavar="SIZE", help="maintenance_work_mem (default: enough)")
+    add(
+        "--memory",
+        type=_size,
+        metavar="SIZE",
+        help="maintenance_work_mem (default: enough, except in memory and scale)",
+    )
+    add("--memory-parts", nargs="+", choices=PARTS, default=PARTS, help="in memory (default: all)")
+    add(
+        "--ladder",
+        nargs="+",
+        type=_size,
+        metavar="SIZE",
+        help=f"in memory (default: --memory, or else {' '.join(LADDER)})",
+    )
+    add(
+        "--config",
+        type=_settings,
+        action="extend",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a setting of the server, for builds and queries alike, such as flash_hnsw.simd=avx2",
+    )
     add(
         "--shared-buffers",
         type=_size,
@@ -178,6 +209,7 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         parser.error("run scripts/bench, which prepares the server")
     if options.query_file and not any(map(is_file_name, options.datasets or ())):
         parser.error("--query-file goes with a file named in --datasets")
+    options.config = dict(options.config)
     options.rival_builds = options.rival_builds or options.builds
     options.data = options.data or options.work_dir / "data"
     if not options.output:

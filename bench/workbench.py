@@ -122,6 +122,7 @@ class Workbench:
 
     def compare(self, contenders: list[Contender], *, default_only: bool = False) -> Record:
         """Sweep contenders that share a table, and set their builds and curves side by side."""
+        default_only = default_only or self.options.default_only
         curves = sweep(self.cluster, contenders, default_only=default_only)
         entries = [
             {

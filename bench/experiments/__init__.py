@@ -39,7 +39,7 @@ EXPERIMENTS = {
     "rivals": Experiment(
         rivals.run,
         ("sift", "text384", "text768"),
-        "faiss, hnswlib and SymphonyQG; pgvector on halfvec and on bits",
+        "faiss's HNSW and IVF, hnswlib, SymphonyQG; pgvector on halfvec and bits",
     ),
     "small": Experiment(
         small.run, ("text768", "clustered-10000x1536"), "builds of at most 20,000 rows"
@@ -48,7 +48,9 @@ EXPERIMENTS = {
         cores.run, ("text384",), "the serial share of each phase; builds with many workers"
     ),
     "lopsided": Experiment(
-        kinds.lopsided, ("gpt2", "text384-scaled"), "rows of unequal length, under three metrics"
+        kinds.lopsided,
+        ("gpt2", "whisper", "text384-scaled"),
+        "rows of unequal length, under three metrics",
     ),
     "crowded": Experiment(
         kinds.crowded,
@@ -56,7 +58,9 @@ EXPERIMENTS = {
         "tight clusters and long coordinates, built and grown from empty",
     ),
     "partitions": Experiment(partitions.run, ("text384", "text768"), "30 partitions of 1,000 rows"),
-    "memory": Experiment(memory.run, ("text768",), "builds in 64MB of maintenance_work_mem"),
+    "memory": Experiment(
+        memory.run, ("text768",), "builds in less and less memory, and their reads and writes"
+    ),
     "extras": Experiment(
         extras.run,
         ("text768",),
@@ -74,6 +78,6 @@ EXPERIMENTS = {
     ),
     "writes": Experiment(writes.run, ("text768",), "inserts, their WAL, and VACUUM"),
     "scale": Experiment(
-        scale.run, ("clustered-3000000x128",), "ten times the rows, in ample memory and in 256MB"
+        scale.run, ("passages",), "ten million rows in 1GB, against 300,000 in ample memory"
     ),
 }

@@ -12,6 +12,7 @@ from psycopg import sql
 
 from bench.measure.activity import Span, StateWatch, WaitWatch, divide_work, spans_around_workers
 from bench.measure.memory import MemoryWatch
+from bench.measure.traffic import accounting
 from bench.progress import say
 from bench.server.cluster import Cluster, Connection, set_all, value
 from bench.server.index import FLASH, Index
@@ -116,7 +117,12 @@ def build_index(cluster: Cluster, index: Index) -> dict[str, Any]:
         connection.add_notice_handler(messages.receive)
         leader = connection.info.backend_pid
         profile: dict[str, Any] = {}
-        with _showing_progress(cluster), MemoryWatch(leader) as watch, ExitStack() as samplers:
+        account: dict[str, Any] = {}
+        with ExitStack() as samplers:
+            if recipe.accounted:
+                account = samplers.enter_context(accounting(connection))
+            samplers.enter_context(_showing_progress(cluster))
+            watch = samplers.enter_context(MemoryWatch(leader))
             if recipe.profiled:
                 profile = samplers.enter_context(_profiling(cluster, leader, messages))
             started = time.perf_counter()
@@ -141,6 +147,7 @@ def build_index(cluster: Cluster, index: Index) -> dict[str, Any]:
             "notices": messages.notices,
             "statistics": statistics(connection, index),
             **profile,
+            **account,
         }
 
 

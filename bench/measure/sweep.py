@@ -75,19 +75,21 @@ def sweep(
 ) -> list[list[Point]]:
     """Each contender's points, that of its default width first."""
     plan: dict[Client, dict[int, Answers]] = {}
+    first_passes = []
     with ExitStack() as stack:
         for contender in contenders:
             say(f"Querying {contender.label}")
             client = stack.enter_context(open_client(cluster, contender))
             prewarm(client.connection, contender.index)
-            client.ask(client.queries)
+            first_passes.append(client.ask(client.queries).seconds)
             widths = [] if default_only else _choose_widths(client)
             plan[client] = {width: Answers() for width in (DEFAULT_WIDTH, *widths)}
         _time_in_turns(plan)
 
     curves = []
-    for client, points in plan.items():
+    for (client, points), first_pass in zip(plan.items(), first_passes, strict=True):
         curve = [_point(width, answers, client.contender) for width, answers in points.items()]
+        curve[0]["first_pass_ms"] = 1000 * float(np.mean(first_pass))
         recall, milliseconds = curve[0]["recall"], curve[0]["mean_ms"]
         say(f"  {client.contender.label} by default: recall {recall:.3f}, {milliseconds:.2f} ms")
         curves.append(curve)

@@ -14,6 +14,8 @@ def _latency_cell(latency: Latency | None) -> str:
 
 
 def latency_cells(entry: Record) -> Row:
+    if not curve(entry):
+        return {}
     return {f"ms at {level}": _latency_cell(latency_at(entry, level)) for level in RECALLS}
 
 
@@ -125,27 +127,3 @@ def notices(steps: list[Record]) -> str:
         for notice in entry["build"]["notices"]
         if not entry["settings"]
     )
-
-
-def memory_losses(steps: list[Record]) -> str:
-    """A build tunes its own default width, which would hide a worse graph: fix the width."""
-    rows = []
-    for step in steps:
-        ample = step["entries"][0]
-        points = curve(ample)
-        width = next((p for p in points if p["recall"] >= RECALLS[0]), points[-1])["width"]
-        for entry in step["entries"]:
-            recalls = {point["width"]: f"{point['recall']:.3f}" for point in curve(entry)}
-            rows.append(
-                {
-                    "Table": step["title"],
-                    "maintenance_work_mem": entry["build"]["maintenance_work_mem"],
-                    "shared_buffers": entry["build"]["shared_buffers"],
-                    "Relative build time": ratio(
-                        entry["build"]["seconds"], ample["build"]["seconds"]
-                    ),
-                    "ef_search": str(width),
-                    "Recall": recalls.get(width, MISSING),
-                }
-            )
-    return table(rows)

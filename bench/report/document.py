@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from bench.report import comparisons, cores, plots, rivals, tables
+from bench.report import comparisons, cores, plots, resources, rivals, tables
 from bench.results import Record, Results
 
 _COMPARISON = (comparisons.measurements, comparisons.phases, comparisons.notices)
 # Heading, section of the results, and the tables made from that section.
 _PARTS: list[tuple[str, str, tuple[Callable[[list[Record]], str], ...]]] = [
-    ("Builds and queries", "compare", (comparisons.ratios, *_COMPARISON)),
+    ("Builds and queries", "compare", (comparisons.ratios, *_COMPARISON, resources.phases_a_row)),
     ("The fastest rivals", "rivals", (rivals.closest, rivals.measurements, rivals.skipped)),
     ("Small builds", "small", (comparisons.ratios, *_COMPARISON)),
     ("Serial work", "serial", (cores.serial_work, cores.projection)),
@@ -17,8 +17,8 @@ _PARTS: list[tuple[str, str, tuple[Callable[[list[Record]], str], ...]]] = [
     ("Lopsided data", "lopsided", (comparisons.ratios, comparisons.work, *_COMPARISON)),
     ("Crowded data", "crowded", (comparisons.work,)),
     ("Small partitions", "partitions", (tables.partitions,)),
-    ("Little memory", "memory", (comparisons.memory_losses, *_COMPARISON)),
-    ("Rows and memory", "scale", (tables.scale, *_COMPARISON[1:])),
+    ("Little memory", "memory", (resources.memory, resources.phases_a_row, comparisons.notices)),
+    ("Rows and memory", "scale", (resources.scale, resources.phases_a_row, *_COMPARISON[1:])),
     ("Inserts and VACUUM", "writes", (tables.write_ratios, tables.writes)),
     ("The compact layout", "layouts", (comparisons.ratios, comparisons.measurements)),
     ("Cold queries", "cold", (tables.cold_cache,)),
@@ -31,7 +31,7 @@ _PARTS: list[tuple[str, str, tuple[Callable[[list[Record]], str], ...]]] = [
     ("Two clients", "load", (tables.clients,)),
     ("Blocks read a query on a cold cache", "load", (tables.cold_cache,)),
 ]
-_SWEPT_SECTIONS = ("compare", "lopsided", "memory", "graphs", "variants")
+_SWEPT_SECTIONS = ("compare", "lopsided", "graphs", "variants")
 
 
 def _describe(run: Record) -> str:
@@ -42,6 +42,8 @@ def _describe(run: Record) -> str:
         f"shared_buffers = {run['shared_buffers']}; "
         + (f"pgvector {pgvector}." if pgvector else "pgvector is not installed.")
     )
+    if config := run.get("config"):
+        text += f" The server also had {', '.join(map(' = '.join, config.items()))}."
     if "kernels" in run:
         text += f" flash_hnsw ran its {run['kernels']} kernels."
     if "builds" in run:

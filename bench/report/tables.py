@@ -1,7 +1,7 @@
 """Tables for the experiments that measure something other than a recall curve."""
 
 from bench.report.figures import default_point
-from bench.report.markdown import Row, megabytes, number, ratio, table
+from bench.report.markdown import Row, number, ratio, table
 from bench.results import Record
 
 
@@ -76,32 +76,6 @@ def partitions(steps: list[Record]) -> str:
             for entry in step["entries"]
         ]
     )
-
-
-def scale(steps: list[Record]) -> str:
-    rows = []
-    smallest: dict[tuple[str, str], float] = {}
-    for step in sorted(steps, key=lambda step: (step["dataset"], step["rows"])):
-        for entry in step["entries"]:
-            build = entry["build"]
-            microseconds = 1e6 * build["seconds"] / step["rows"]
-            first = smallest.setdefault((step["dataset"], entry["label"]), microseconds)
-            rows.append(
-                {
-                    "Table": step["title"],
-                    "maintenance_work_mem": build["maintenance_work_mem"],
-                    "Processes": str(build["processes"]),
-                    "Build s": number(build["seconds"]),
-                    "µs a row": number(microseconds),
-                    "Growth a row": ratio(microseconds, first),
-                    "Peak MB": megabytes(build["peak_bytes"]),
-                    "Peak bytes a row": number(build["peak_bytes"] / step["rows"]),
-                    "Index bytes a row": number(build["index_bytes"] / step["rows"]),
-                    "Default recall": f"{default_point(entry)['recall']:.3f}",
-                    "Default ms": number(default_point(entry)["mean_ms"]),
-                }
-            )
-    return table(rows)
 
 
 def tuning(steps: list[Record]) -> str:

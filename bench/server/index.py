@@ -44,6 +44,8 @@ class Recipe:
     keys: tuple[str, ...] = ()
     # Sample the states and wait events of its processes, which slows the build a little.
     profiled: bool = False
+    # Count its reads, writes, WAL and temporary space, which takes a checkpoint after it.
+    accounted: bool = False
 
     def with_options(self, label: str, **options: object) -> "Recipe":
         merged = dict(self.options) | {name: str(option) for name, option in options.items()}

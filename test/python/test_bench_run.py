@@ -156,3 +156,81 @@ def test_a_failed_step_is_reported_and_the_next_still_runs(tmp_path):
     assert done.returncode == 1
     assert 'no setting "flash_hnsw.absent"' in done.stdout
     assert "entries" in steps(tmp_path)["scale"]
+
+
+@pytest.fixture(scope="module")
+def cramped(tmp_path_factory: pytest.TempPathFactory) -> Path:
+    directory = tmp_path_factory.mktemp("cramped")
+    options = ["--datasets", "clustered-4000x256", "--no-peer", "--default-only"]
+    options += ["--memory", "2MB", "--ladder", "16MB", "4MB", "--with", "layout=compact"]
+    options += ["--config", "flash_hnsw.simd=scalar"]
+    done = bench(directory, "lopsided", "memory", "scale", *TINY, *options)
+    assert done.returncode == 0, done.stderr
+    return directory
+
+
+def titled(directory: Path, section: str) -> dict[str, dict]:
+    saved = json.loads((directory / "out/results.json").read_text())["steps"]
+    return {step["title"].split(", ", 1)[1]: step for step in saved if step["section"] == section}
+
+
+def test_options_and_settings_reach_the_build(cramped: Path) -> None:
+    build = steps(cramped)["scale"]["entries"][0]["build"]
+    assert (build["kernels"], build["statistics"]["layout"]) == ("scalar", "compact")
+    assert "also had flash_hnsw.simd = scalar" in (cramped / "out/results.md").read_text()
+
+
+def test_lopsided_rows_are_measured_under_each_metric(cramped: Path) -> None:
+    measured = titled(cramped, "lopsided")
+    assert list(measured) == ["l2", "cosine", "ip"]
+    for (entry,) in (step["entries"] for step in measured.values()):
+        assert [point["width"] for point in entry["points"]] == [0]
+        assert entry["buffers"] > 10
+        assert entry["unreachable"] < 40
+
+
+def test_memory_falls_by_the_ladder(cramped: Path) -> None:
+    builds = [entry["build"] for entry in titled(cramped, "memory")["ladder"]["entries"]]
+    assert [build["maintenance_work_mem"] for build in builds[1:]] == ["16MB", "4MB"]
+    # In ample memory each page of the index is written once, and extending its file once more.
+    ample = builds[0]
+    assert ample["index_bytes"] <= ample["written_bytes"] < 3 * ample["index_bytes"] + 2**20
+    assert ample["wal_bytes"] > ample["index_bytes"] / 2
+
+
+def test_reads_and_writes_are_counted_in_few_buffers(cramped: Path) -> None:
+    step = titled(cramped, "memory")["io"]
+    build = step["entries"][1]["build"]
+    assert (build["maintenance_work_mem"], build["shared_buffers"]) == ("2MB", "2MB")
+    assert build["read_bytes"] > 0.9 * step["table_bytes"]
+    assert build["written_bytes"] >= build["index_bytes"]
+    beyond = (build["read_bytes"] - step["table_bytes"]) / 8192 / 4000
+    assert f"| {beyond:.2f} " in (cramped / "out/results.md").read_text()
+
+
+def test_direct_io_is_measured_on_18_alone(cramped: Path) -> None:
+    (run,) = json.loads((cramped / "out/results.json").read_text())["runs"]
+    assert ("direct" in titled(cramped, "memory")) == (int(run["postgresql"][:2]) >= 18)
+
+
+def test_scale_sets_little_memory_against_a_smaller_table_in_ample(cramped: Path) -> None:
+    measured = titled(cramped, "scale")
+    labels = {title: step["entries"][0]["label"] for title, step in measured.items()}
+    assert labels == {"400 rows": "ample", "4,000 rows": "2MB"}
+    report = (cramped / "out/results.md").read_text().partition("## Rows and memory")[2]
+    phases = measured["4,000 rows"]["entries"][0]["build"]["phase_seconds"]
+    for heading in ("Growth a row", "Temporary MB", "WAL MB", "Layout", *phases):
+        assert f"| {heading} " in report
+
+
+@pytest.mark.parametrize(
+    ("setting", "complaint"),
+    [
+        ("flash_hnsw.absent=1", 'no setting "flash_hnsw.absent"'),
+        ("flash_hnsw.simd=it's", 'refuses the value of "flash_hnsw.simd"'),
+    ],
+)
+def test_a_wrong_setting_ends_the_run(tmp_path: Path, setting: str, complaint: str) -> None:
+    done = bench(tmp_path, *TINY, "--config", setting)
+    assert done.returncode == 1
+    assert complaint in done.stderr
