@@ -45,15 +45,15 @@ test_nth_value(void)
 
 /* `keys` has NaN for the items that are not in the heap. */
 static void
-expect_pop(FlashHeap *heap, double *keys, int pushed)
+expect_pop(FlashMinHeap *heap, double *keys, int pushed)
 {
 	double least = INFINITY;
 	FlashRanked popped;
 
 	for (int i = 0; i < pushed; i++)
 		least = keys[i] < least ? keys[i] : least;
-	EXPECT(flash_heap_least(heap) == least);
-	popped = flash_heap_pop(heap);
+	EXPECT(flash_min_heap_least(heap) == least);
+	popped = flash_min_heap_pop(heap);
 	EXPECT(popped.key == least && keys[popped.row.words[0]] == least);
 	keys[popped.row.words[0]] = NAN;
 }
@@ -61,22 +61,22 @@ expect_pop(FlashHeap *heap, double *keys, int pushed)
 static void
 test_heap(void)
 {
-	FlashHeap heap = {0};
+	FlashMinHeap heap = {0};
 	double keys[ITEMS];
 	int popped = 0;
 
-	flash_heap_free(&heap);
+	flash_min_heap_free(&heap);
 	for (int i = 0; i < ITEMS; i++)
 	{
 		keys[i] = below(20) == 0 ? (below(2) - 0.5) * INFINITY : below(200) - 100;
-		flash_heap_push(&heap, keys[i], (FlashRowId){{(uint16_t) i}});
+		flash_min_heap_push(&heap, keys[i], (FlashRowId){{(uint16_t) i}});
 		for (; heap.count > 0 && below(4) == 0; popped++)
 			expect_pop(&heap, keys, i + 1);
 	}
 	for (; heap.count > 0; popped++)
 		expect_pop(&heap, keys, ITEMS);
 	EXPECT_EQUAL(popped, ITEMS);
-	flash_heap_free(&heap);
+	flash_min_heap_free(&heap);
 	EXPECT_EQUAL(flash_live_allocations, 0);
 	flash_report("the heap gives the least row, among ties and infinities");
 }
@@ -113,7 +113,7 @@ test_queue(void)
 	static MemorySpill memory = {.spill = {append_bytes, read_bytes}};
 	static double keys[QUEUED];
 	FlashQueue queue = flash_queue(&memory.spill, 0);
-	FlashHeap plain = {0};
+	FlashMinHeap plain = {0};
 
 	for (int pushed = 0; pushed < QUEUED || plain.count > 0;)
 		if (pushed < QUEUED && (plain.count == 0 || below(4) > 0))
@@ -122,11 +122,11 @@ test_queue(void)
 
 			keys[pushed] = below(20) == 0 ? -INFINITY : (double) below(QUEUED);
 			flash_queue_push(&queue, keys[pushed], row);
-			flash_heap_push(&plain, keys[pushed++], row);
+			flash_min_heap_push(&plain, keys[pushed++], row);
 		}
 		else
 		{
-			double least = flash_heap_pop(&plain).key;
+			double least = flash_min_heap_pop(&plain).key;
 			FlashRanked popped;
 
 			EXPECT(flash_queue_least(&queue) == least);
@@ -136,7 +136,7 @@ test_queue(void)
 		}
 	EXPECT(queue.count == 0 && queue.run_count > 10 && queue.heap.capacity == queue.room);
 	flash_queue_clear(&queue);
-	flash_heap_free(&plain);
+	flash_min_heap_free(&plain);
 	EXPECT_EQUAL(flash_live_allocations, 0);
 	flash_report("a queue that spills gives each row once, least first");
 }

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "core/base/host.h"
-#include "core/search/heap.h"
+#include "core/search/min_heap.h"
 
 /* The set of taken nodes starts with 2 ^ this many slots, which a usual query does not outgrow. */
 #define FIRST_TAKEN_BITS 10

@@ -56,19 +56,19 @@ offer_run(FlashQueue *queue, size_t number)
 		run->offset += sizeof(FlashRanked) * run->buffered;
 		run->unread -= run->buffered;
 	}
-	flash_heap_push(&queue->heads, run->buffer[run->next].key,
-					(FlashRowId){{number >> 32, number >> 16, number}});
+	flash_min_heap_push(&queue->heads, run->buffer[run->next].key,
+						(FlashRowId){{number >> 32, number >> 16, number}});
 }
 
 /* The least quarter stays, as it is wanted soonest. */
 static void
 spill_run(FlashQueue *queue)
 {
-	FlashHeap *heap = &queue->heap;
+	FlashMinHeap *heap = &queue->heap;
 	size_t kept = heap->count / 4;
 	FlashRun *run = flash_alloc_zero(sizeof(FlashRun) + sizeof(FlashRanked) * buffer_rows(queue));
 
-	flash_heap_sort(heap);
+	flash_min_heap_sort(heap);
 	run->unread = heap->count - kept;
 	run->offset =
 		queue->spill->append(queue->spill, heap->items + kept, sizeof(FlashRanked) * run->unread);
@@ -85,7 +85,7 @@ flash_queue_push(FlashQueue *queue, double key, FlashRowId row)
 {
 	if (queue->heap.count == queue->room)
 		spill_run(queue);
-	flash_heap_push(&queue->heap, key, row);
+	flash_min_heap_push(&queue->heap, key, row);
 	queue->count++;
 }
 
@@ -98,8 +98,8 @@ flash_queue_pop(FlashQueue *queue)
 	FLASH_ASSERT(queue->count > 0);
 	queue->count--;
 	if (!flash_queue_least_is_spilled(queue))
-		return flash_heap_pop(&queue->heap);
-	number = flash_row_ordinal(flash_heap_pop(&queue->heads).row);
+		return flash_min_heap_pop(&queue->heap);
+	number = flash_row_ordinal(flash_min_heap_pop(&queue->heads).row);
 	least = queue->runs[number]->buffer[queue->runs[number]->next++];
 	offer_run(queue, number);
 	return least;
@@ -113,7 +113,7 @@ flash_queue_clear(FlashQueue *queue)
 			flash_free(queue->runs[i]);
 	if (queue->runs != NULL)
 		flash_free(queue->runs);
-	flash_heap_free(&queue->heap);
-	flash_heap_free(&queue->heads);
+	flash_min_heap_free(&queue->heap);
+	flash_min_heap_free(&queue->heads);
 	*queue = (FlashQueue){.spill = queue->spill, .room = queue->room};
 }

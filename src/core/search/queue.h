@@ -7,7 +7,7 @@
 #ifndef FLASH_CORE_SEARCH_QUEUE_H
 #define FLASH_CORE_SEARCH_QUEUE_H
 
-#include "core/search/heap.h"
+#include "core/search/min_heap.h"
 
 /* Temporary storage, which the host provides and reclaims. Either method may jump out. */
 typedef struct FlashSpill FlashSpill;
@@ -24,14 +24,14 @@ typedef struct FlashRun FlashRun;
 typedef struct FlashQueue
 {
 	size_t count;
-	FlashHeap heap;
+	FlashMinHeap heap;
 	size_t room; /* of the heap, in rows */
 	FlashSpill *spill;
 
 	FlashRun **runs; /* NULL once used up */
 	size_t run_count;
 	size_t run_capacity;
-	FlashHeap heads; /* each run's least key, with the run's number in place of a row */
+	FlashMinHeap heads; /* each run's least key, with the run's number in place of a row */
 } FlashQueue;
 
 /* An empty queue that keeps to about `memory` bytes; or, with no `spill`, takes what it needs. */
@@ -46,14 +46,15 @@ extern void flash_queue_clear(FlashQueue *queue);
 static inline bool
 flash_queue_least_is_spilled(const FlashQueue *queue)
 {
-	return queue->heads.count > 0 && (queue->heap.count == 0 || flash_heap_least(&queue->heads) <
-																	flash_heap_least(&queue->heap));
+	return queue->heads.count > 0 &&
+		   (queue->heap.count == 0 ||
+			flash_min_heap_least(&queue->heads) < flash_min_heap_least(&queue->heap));
 }
 
 static inline double
 flash_queue_least(const FlashQueue *queue)
 {
-	return flash_heap_least(flash_queue_least_is_spilled(queue) ? &queue->heads : &queue->heap);
+	return flash_min_heap_least(flash_queue_least_is_spilled(queue) ? &queue->heads : &queue->heap);
 }
 
 /* Rows in the order of their words, as a number that a key holds exactly. */

@@ -152,7 +152,7 @@ void
 flash_search_end(FlashSearch *search)
 {
 	flash_queue_clear(&search->candidates);
-	flash_heap_free(&search->best);
+	flash_min_heap_free(&search->best);
 	if (search->finds != NULL)
 		flash_free(search->finds);
 	if (search->probed)
@@ -178,7 +178,7 @@ flash_search_steer(FlashSearch *search, FlashNodeFilter *filter)
 static inline double
 threshold(const FlashSearch *search)
 {
-	return search->best.count < search->best_room ? INFINITY : -flash_heap_least(&search->best);
+	return search->best.count < search->best_room ? INFINITY : -flash_min_heap_least(&search->best);
 }
 
 static void
@@ -253,8 +253,8 @@ rank_find(FlashSearch *search, const FlashFind *find)
 	if (find->estimate.distance >= threshold(search))
 		return;
 	if (search->best.count == search->best_room)
-		flash_heap_pop(&search->best);
-	flash_heap_push(&search->best, -find->estimate.distance, (FlashRowId){0});
+		flash_min_heap_pop(&search->best);
+	flash_min_heap_push(&search->best, -find->estimate.distance, (FlashRowId){0});
 }
 
 static void

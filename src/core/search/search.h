@@ -70,7 +70,7 @@ typedef struct FlashSearch
 	size_t find_count;
 	size_t find_capacity;
 	size_t found_rows; /* in those nodes */
-	FlashHeap best;    /* the least estimates, negated */
+	FlashMinHeap best; /* the least estimates, negated */
 	size_t best_room;
 	uint32_t hops; /* not counting twins */
 	size_t next_judgement;

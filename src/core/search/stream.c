@@ -40,8 +40,8 @@ flash_stream_begin(FlashStream *stream, const FlashStreamSource *source, FlashSe
 void
 flash_stream_end(FlashStream *stream)
 {
-	flash_heap_free(&stream->nearest);
-	flash_heap_free(&stream->ready);
+	flash_min_heap_free(&stream->nearest);
+	flash_min_heap_free(&stream->ready);
 	flash_queue_clear(&stream->spare);
 	flash_queue_clear(&stream->late);
 	flash_queue_clear(&stream->undefined);
@@ -124,7 +124,7 @@ static double
 cutoff(const FlashStream *stream)
 {
 	return stream->nearest.count < stream->batch ? stream->max_distance
-												 : -flash_heap_least(&stream->nearest);
+												 : -flash_min_heap_least(&stream->nearest);
 }
 
 /*
@@ -178,10 +178,10 @@ keep_if_nearest(FlashStream *stream, double distance, FlashRowId row)
 			flash_queue_push(&stream->spare, distance, row);
 			return;
 		}
-		farthest = flash_heap_pop(&stream->nearest);
+		farthest = flash_min_heap_pop(&stream->nearest);
 		flash_queue_push(&stream->spare, -farthest.key, farthest.row);
 	}
-	flash_heap_push(&stream->nearest, -distance, row);
+	flash_min_heap_push(&stream->nearest, -distance, row);
 }
 
 void
@@ -302,7 +302,7 @@ settle_batch(FlashStream *stream)
 	{
 		FlashRanked next = flash_queue_pop(&stream->spare);
 
-		flash_heap_push(&stream->nearest, -next.key, next.row);
+		flash_min_heap_push(&stream->nearest, -next.key, next.row);
 	}
 	for (;;)
 	{
@@ -321,9 +321,9 @@ settle_batch(FlashStream *stream)
 	stream->exhausted = stream->nearest.count < stream->batch;
 	while (stream->nearest.count > 0)
 	{
-		FlashRanked next = flash_heap_pop(&stream->nearest);
+		FlashRanked next = flash_min_heap_pop(&stream->nearest);
 
-		flash_heap_push(&stream->ready, -next.key, next.row);
+		flash_min_heap_push(&stream->ready, -next.key, next.row);
 	}
 }
 
@@ -355,7 +355,7 @@ flash_stream_next(FlashStream *stream, FlashRowId *row)
 
 	if (stream->ready.count > 0)
 	{
-		FlashRanked next = flash_heap_pop(&stream->ready);
+		FlashRanked next = flash_min_heap_pop(&stream->ready);
 
 		stream->last_distance = next.key;
 		stream->returned++;

@@ -54,11 +54,11 @@ struct FlashStream
 	double max_distance; /* farther rows are not wanted */
 	double aside_weight; /* how much farther the search looks for each row that is set aside */
 
-	size_t wanted;     /* for the batch being settled */
-	size_t batch;      /* as many of those as memory allows */
-	FlashHeap nearest; /* the batch being settled, negated */
-	FlashHeap ready;   /* the batch going out */
-	FlashQueue spare;  /* reranked, for later batches */
+	size_t wanted;        /* for the batch being settled */
+	size_t batch;         /* as many of those as memory allows */
+	FlashMinHeap nearest; /* the batch being settled, negated */
+	FlashMinHeap ready;   /* the batch going out */
+	FlashQueue spare;     /* reranked, for later batches */
 	FlashQueue late;
 	FlashQueue undefined; /* rows without a distance */
 	FlashQueue met;       /* every candidate taken so far, by its row */

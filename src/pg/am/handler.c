@@ -10,8 +10,8 @@
 #include "pg/build/participant.h"
 #include "pg/catalog/column.h"
 #include "pg/catalog/options.h"
-#include "pg/scan/cost.h"
-#include "pg/scan/scan.h"
+#include "pg/planner/index_cost.h"
+#include "pg/scan/index_scan.h"
 #include "pg/vacuum/vacuum.h"
 
 PG_FUNCTION_INFO_V1(flash_hnsw_handler);

@@ -7,7 +7,7 @@
 
 #include "pg/base/settings.h"
 #include "pg/catalog/options.h"
-#include "pg/query/path.h"
+#include "pg/planner/scan_path.h"
 #include "pg/storage/model_pages.h"
 
 PG_MODULE_MAGIC;

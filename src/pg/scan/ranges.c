@@ -13,7 +13,7 @@
 #include "utils/syscache.h"
 #include "utils/timestamp.h"
 
-#include "core/search/heap.h"
+#include "core/search/min_heap.h"
 #include "pg/scan/ranges.h"
 
 /* Days from 2000. Conversions between dates and timestamps cannot overflow within this. */

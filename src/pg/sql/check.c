@@ -13,7 +13,7 @@
 
 #include "core/base/arithmetic.h"
 #include "core/graph/reach.h"
-#include "core/search/heap.h"
+#include "core/search/min_heap.h"
 #include "pg/catalog/key.h"
 #include "pg/sql/subject.h"
 #include "pg/storage/codes.h"

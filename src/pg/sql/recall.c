@@ -18,7 +18,7 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
-#include "core/search/heap.h"
+#include "core/search/min_heap.h"
 #include "pg/base/compatibility.h"
 #include "pg/sql/recall.h"
 #include "pg/sql/subject.h"
@@ -32,7 +32,7 @@ typedef struct RecallQuery
 {
 	Datum value;
 	ItemPointerData own_row; /* a sampled row is no neighbour of itself; invalid otherwise */
-	FlashHeap nearest;       /* negated */
+	FlashMinHeap nearest;    /* negated */
 } RecallQuery;
 
 typedef struct Measurement
@@ -142,10 +142,11 @@ compare_row(Relation index, ItemPointer tid, Datum *values, bool *is_null, bool 
 
 		if (isnan(distance) || is_own_row(query, tid))
 			continue;
-		if (query->nearest.count == measurement->k && distance < -flash_heap_least(&query->nearest))
-			flash_heap_pop(&query->nearest);
+		if (query->nearest.count == measurement->k &&
+			distance < -flash_min_heap_least(&query->nearest))
+			flash_min_heap_pop(&query->nearest);
 		if (query->nearest.count < measurement->k)
-			flash_heap_push(&query->nearest, -distance, flash_row_from_tid(tid));
+			flash_min_heap_push(&query->nearest, -distance, flash_row_from_tid(tid));
 	}
 	MemoryContextReset(measurement->row_context);
 }
@@ -172,7 +173,7 @@ count_hits(Measurement *measurement, IndexScanDesc scan, FlashReranker *reranker
 		returned++;
 		value = flash_fetched_value(reranker, &is_null);
 		hits += !is_null &&
-				distance_to(measurement, value, query) <= -flash_heap_least(&query->nearest);
+				distance_to(measurement, value, query) <= -flash_min_heap_least(&query->nearest);
 	}
 	MemoryContextReset(measurement->row_context);
 	return hits;

@@ -16,7 +16,7 @@
 #include "utils/rls.h"
 #include "utils/snapmgr.h"
 
-#include "pg/scan/scan.h"
+#include "pg/scan/index_scan.h"
 #include "pg/sql/subject.h"
 
 typedef struct TableScan

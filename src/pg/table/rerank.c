@@ -63,7 +63,7 @@ flash_check_tid(FlashReranker *reranker, ItemPointerData tid)
 }
 
 void
-flash_read_candidates_ahead(FlashReranker *reranker, FlashHeap *candidates)
+flash_read_candidates_ahead(FlashReranker *reranker, FlashMinHeap *candidates)
 {
 	Relation table = reranker->fetch->rel;
 	FlashRanked next[ROWS_AHEAD];
@@ -81,12 +81,12 @@ flash_read_candidates_ahead(FlashReranker *reranker, FlashHeap *candidates)
 		table->rd_tableam != GetHeapamTableAmRoutine())
 		return;
 	while (count < ROWS_AHEAD && candidates->count > 0)
-		next[count++] = flash_heap_pop(candidates);
+		next[count++] = flash_min_heap_pop(candidates);
 	for (int i = 0; i < count; i++)
 	{
 		ItemPointerData tid = flash_tid_from_row(next[i].row);
 
-		flash_heap_push(candidates, next[i].key, next[i].row);
+		flash_min_heap_push(candidates, next[i].key, next[i].row);
 		flash_check_tid(reranker, tid);
 		flash_read_ahead(table, ItemPointerGetBlockNumber(&tid));
 	}

@@ -5,7 +5,7 @@
 #include "access/tableam.h"
 #include "fmgr.h"
 
-#include "core/search/heap.h"
+#include "core/search/min_heap.h"
 #include "pg/storage/read_ahead.h"
 #include "pg/table/expression.h"
 
@@ -34,7 +34,7 @@ extern void flash_check_tid(FlashReranker *reranker, ItemPointerData tid);
 
 /* Call this before fetching a candidate. On a cold cache it asks for the pages of those that
  * follow. */
-extern void flash_read_candidates_ahead(FlashReranker *reranker, FlashHeap *candidates);
+extern void flash_read_candidates_ahead(FlashReranker *reranker, FlashMinHeap *candidates);
 
 /* Fetch the version of a row that the snapshot sees. Returns false if there is none. */
 extern bool flash_fetch_row(FlashReranker *reranker, ItemPointerData tid);

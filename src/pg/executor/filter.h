@@ -1,0 +1,66 @@
+/*
+ * What a FlashScan can find out about a row before it reads the row's vector.
+ *
+ * The conditions on the heap row decide. Those on key columns restrict the cursor from the start. A
+ * join's keys and other indexes' bitmaps cost something to get, so a scan starts without them; once
+ * it has them, they restrict the cursor too.
+ */
+#ifndef FLASH_PG_EXECUTOR_FILTER_H
+#define FLASH_PG_EXECUTOR_FILTER_H
+
+#include "pg/executor/join_keys.h"
+#include "pg/executor/scan_plan.h"
+#include "pg/scan/cursor.h"
+#include "pg/scan/tid_set.h"
+
+typedef struct FlashFilter
+{
+	const FlashScanPlan *plan;
+	ScanState *node;
+	FlashCursor *cursor;
+	ExprState *conditions;
+	List *key_arguments; /* an ExprState, or NULL, for each key condition */
+
+	ExprState *join_array; /* NULL without a join */
+	ExprState *join_value;
+	bool join_pending;
+	FlashJoinKeys *join_keys; /* once they are known */
+	int join_key_count;
+
+	List *bitmaps; /* of PlanState */
+	int bitmaps_run;
+	double bitmap_share; /* that the planner expected those to leave */
+	FlashTidSet *tids;   /* their intersection; NULL before the first */
+	FlashTidCount admitted;
+} FlashFilter;
+
+extern void flash_filter_init(FlashFilter *filter, const FlashScanPlan *plan, CustomScanState *node,
+							  FlashCursor *cursor, int flags);
+
+/* Restrict the idle cursor by what is known before a query. */
+extern void flash_filter_start(FlashFilter *filter);
+
+/* Forget what the node's changed parameters outdate. */
+extern void flash_filter_rescan(FlashFilter *filter);
+
+/* Get the join's keys, in the cursor's memory context. If they are too many, there are none. */
+extern void flash_filter_run_join(FlashFilter *filter);
+
+/* The next bitmap, or NULL if there is none or it must wait for the join's keys. */
+extern const PlanState *flash_filter_next_bitmap(const FlashFilter *filter);
+extern bool flash_filter_needs_join(const FlashFilter *filter, const PlanState *bitmap);
+
+/* Returns false, and the bitmap is still the next, if it is a btree with more rows than this. */
+extern bool flash_filter_run_bitmap(FlashFilter *filter, double most_rows);
+
+/* May the row pass, for all that is known without the heap? */
+static inline bool
+flash_filter_admits(const FlashFilter *filter, const ItemPointerData *tid)
+{
+	return filter->tids == NULL || flash_tid_set_contains(filter->tids, tid);
+}
+
+/* Test a heap row. It stays the scan tuple of the node's expression context. */
+extern bool flash_filter_passes(const FlashFilter *filter, TupleTableSlot *row);
+
+#endif

@@ -1,0 +1,20 @@
+/*
+ * The keys of a join, as a hash set. The executor hashes `= ANY` only for a constant array of the
+ * same type, and keeps that table until the query ends.
+ */
+#ifndef FLASH_PG_EXECUTOR_JOIN_KEYS_H
+#define FLASH_PG_EXECUTOR_JOIN_KEYS_H
+
+#include "nodes/primnodes.h"
+#include "utils/array.h"
+
+typedef struct FlashJoinKeys FlashJoinKeys;
+
+/* The operator of `test` must be hashable. The set is in the current context, and refers to `keys`.
+ */
+extern FlashJoinKeys *flash_join_keys(const ScalarArrayOpExpr *test, ArrayType *keys);
+
+/* `value` is of the operator's left type. This may allocate, in the current context. */
+extern bool flash_join_keys_contain(FlashJoinKeys *set, Datum value);
+
+#endif

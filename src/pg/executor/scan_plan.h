@@ -1,0 +1,58 @@
+/*
+ * What the planner tells the executor about a FlashScan, and how that is kept in a CustomScan.
+ *
+ * The plan's quals are all the conditions on the table, in three runs: filters, which the scan
+ * tests before it reads a vector; thresholds, which it tests afterwards; and volatile conditions,
+ * which see only the rows that it returns. Each child gives a bitmap that has every
+ * row that passes.
+ */
+#ifndef FLASH_PG_EXECUTOR_SCAN_PLAN_H
+#define FLASH_PG_EXECUTOR_SCAN_PLAN_H
+
+#include "nodes/extensible.h"
+
+#include "pg/executor/score.h"
+#include "pg/planner/keys.h"
+
+#define FLASH_SCAN_NAME "FlashScan"
+
+typedef struct FlashScanPlan
+{
+	Oid index;
+	OpExpr *distance; /* the indexed value, and then the query */
+	Expr *limit;      /* sizes the first batch; or NULL */
+	Expr *join_test;  /* a join's key = ANY (a parameter); or NULL */
+	FlashKeyConditions keys;
+
+	int join_column; /* the key column that answers join_test, or zero */
+	int max_join_keys;
+	int filter_count;
+	int threshold_count;
+	bool filtered;    /* some row of the index may fail the filters or thresholds */
+	bool limited;     /* the query has a LIMIT */
+	bool sorts_pages; /* a late row may go out at once, as its page will be sorted */
+	bool reads_ahead; /* a node above reads one row past the LIMIT */
+	bool nans_first;
+	bool nulls_first;
+
+	/* Estimates. Shares are of the table's rows, and costs in the planner's units. */
+	double rows;
+	double share;     /* that passes the filters and the join */
+	double key_share; /* that passes the key conditions */
+	double join_share;
+	double test_cost;
+	double join_keys;
+	double join_cost;
+} FlashScanPlan;
+
+/* As two lists of nodes, for custom_exprs and custom_private. */
+extern void flash_scan_plan_pack(const FlashScanPlan *plan, List **expressions, List **constants);
+extern FlashScanPlan flash_scan_plan_unpack(const List *expressions, const List *constants);
+
+static inline FlashMeasure
+flash_scan_plan_measure(const FlashScanPlan *plan)
+{
+	return (FlashMeasure){plan->distance->opno, linitial(plan->distance->args)};
+}
+
+#endif

@@ -1,0 +1,175 @@
+#include "postgres.h"
+
+#include "catalog/pg_operator.h"
+#include "catalog/pg_type.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/paths.h"
+#include "optimizer/restrictinfo.h"
+#include "utils/lsyscache.h"
+#include "utils/rel.h"
+
+#include "pg/executor/score.h"
+#include "pg/planner/keys.h"
+
+/* An operator's call, or its calls on an array's elements. */
+typedef struct Comparison
+{
+	Oid operator;
+	Oid collation;
+	List *arguments;
+} Comparison;
+
+static bool
+as_comparison(const Expr *expr, Comparison *comparison)
+{
+	const OpExpr *op = (const OpExpr *) expr;
+	const ScalarArrayOpExpr *any = (const ScalarArrayOpExpr *) expr;
+
+	if (IsA(expr, OpExpr))
+		*comparison = (Comparison){op->opno, op->inputcollid, op->args};
+	else if (IsA(expr, ScalarArrayOpExpr) && any->useOr)
+		*comparison = (Comparison){any->opno, any->inputcollid, any->args};
+	else
+		return false;
+	return list_length(comparison->arguments) == 2;
+}
+
+static bool
+compares_key(IndexOptInfo *index, int column, const Expr *expr)
+{
+	Oid collation = index->indexcollations[column];
+	Comparison comparison;
+
+	return as_comparison(expr, &comparison) &&
+		   match_index_to_operand(linitial(comparison.arguments), column, index) &&
+		   op_in_opfamily(comparison.operator, index->opfamily[column]) &&
+		   (!OidIsValid(collation) || collation == comparison.collation) &&
+		   !contain_var_clause(lsecond(comparison.arguments)) &&
+		   flash_is_repeatable(lsecond(comparison.arguments));
+}
+
+static Expr *
+commuted(Expr *expr)
+{
+	OpExpr *copy;
+
+	if (!IsA(expr, OpExpr) || list_length(((OpExpr *) expr)->args) != 2 ||
+		!OidIsValid(get_commutator(((OpExpr *) expr)->opno)))
+		return expr;
+	copy = (OpExpr *) copyObject(expr);
+	CommuteOpExpr(copy);
+	return (Expr *) copy;
+}
+
+/* The planner has turned `key = true` into `key`, and `key = false` into `NOT key`. */
+static Expr *
+as_boolean_equality(Expr *expr)
+{
+	const BooleanTest *test = (const BooleanTest *) expr;
+	bool value = true;
+
+	if (is_notclause(expr))
+	{
+		value = false;
+		expr = get_notclausearg(expr);
+	}
+	else if (IsA(expr, BooleanTest) &&
+			 (test->booltesttype == IS_TRUE || test->booltesttype == IS_FALSE))
+	{
+		value = test->booltesttype == IS_TRUE;
+		expr = test->arg;
+	}
+	return make_opclause(BooleanEqualOperator, BOOLOID, false, expr,
+						 (Expr *) makeBoolConst(value, false), InvalidOid, InvalidOid);
+}
+
+/* Restate a condition as a test of one column, or return NULL. */
+static Expr *
+match_column(IndexOptInfo *index, int column, Expr *expr)
+{
+	const NullTest *test = (const NullTest *) expr;
+
+	if (IsA(expr, NullTest) && !test->argisrow &&
+		match_index_to_operand((Node *) test->arg, column, index))
+		return expr;
+	if (compares_key(index, column, expr))
+		return expr;
+	if (compares_key(index, column, commuted(expr)))
+		return commuted(expr);
+	if (index->opcintype[column] == BOOLOID &&
+		compares_key(index, column, as_boolean_equality(expr)))
+		return as_boolean_equality(expr);
+	return NULL;
+}
+
+/* As for any index, a condition that may leak is not applied before a policy. */
+List *
+flash_match_keys(IndexOptInfo *index, List *infos, FlashKeyConditions *conditions)
+{
+	List *matched = NIL;
+	ListCell *cell;
+
+	foreach (cell, infos)
+	{
+		RestrictInfo *info = lfirst_node(RestrictInfo, cell);
+
+		if (!restriction_is_securely_promotable(info, index->rel))
+			continue;
+		for (int column = 1; column < index->nkeycolumns; column++)
+		{
+			Expr *test = match_column(index, column, info->clause);
+
+			if (test == NULL)
+				continue;
+			conditions->tests = lappend(conditions->tests, test);
+			conditions->columns = lappend_int(conditions->columns, column);
+			matched = lappend(matched, info);
+			break;
+		}
+	}
+	return matched;
+}
+
+int
+flash_match_join_key(IndexOptInfo *index, RestrictInfo *join)
+{
+	FlashKeyConditions matched = {0};
+
+	if (join != NULL)
+		flash_match_keys(index, list_make1(join), &matched);
+	return matched.columns != NIL ? linitial_int(matched.columns) : 0;
+}
+
+Expr *
+flash_key_argument(const Expr *test)
+{
+	Comparison comparison;
+
+	return as_comparison(test, &comparison) ? lsecond(comparison.arguments) : NULL;
+}
+
+ScanKeyData
+flash_scan_key(Relation index, int column, const Expr *test, NullableDatum argument)
+{
+	ScanKeyData key = {.sk_attno = (AttrNumber) (column + 1), .sk_argument = argument.value};
+	Comparison comparison;
+	int strategy;
+	Oid left_type;
+
+	if (!as_comparison(test, &comparison))
+	{
+		key.sk_flags = castNode(NullTest, (Expr *) test)->nulltesttype == IS_NULL
+						   ? SK_SEARCHNULL
+						   : SK_SEARCHNOTNULL;
+		return key;
+	}
+	get_op_opfamily_properties(comparison.operator, index->rd_opfamily[column], false, &strategy,
+							   &left_type, &key.sk_subtype);
+	key.sk_strategy = (StrategyNumber) strategy;
+	key.sk_flags =
+		(argument.isnull ? SK_ISNULL : 0) | (IsA(test, ScalarArrayOpExpr) ? SK_SEARCHARRAY : 0);
+	return key;
+}

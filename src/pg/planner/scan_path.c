@@ -1,0 +1,477 @@
+#include "postgres.h"
+
+#include <float.h>
+
+#include "access/table.h"
+#include "access/tableam.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
+#include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/pathnode.h"
+#include "optimizer/paths.h"
+#include "optimizer/planner.h"
+#include "optimizer/restrictinfo.h"
+
+#include "core/search/stream.h"
+#include "pg/base/compatibility.h"
+#include "pg/base/settings.h"
+#include "pg/executor/scan_node.h"
+#include "pg/executor/scan_plan.h"
+#include "pg/executor/sort_node.h"
+#include "pg/planner/index_cost.h"
+#include "pg/planner/join.h"
+#include "pg/planner/order.h"
+#include "pg/planner/scan_path.h"
+#include "pg/planner/sort_path.h"
+
+/* Another index that is expected to leave this few rows is left to do so: a sort is then faster. */
+#define FEW_ROWS 64
+
+/*
+ * The price of all rows, as a multiple of the cheapest unordered scan's. At its worst a FlashScan
+ * turns into that scan, and where the estimates are wrong it is far faster, so it has to win even
+ * against a parallel plan. Under a join it has to lose where its order is of no use.
+ */
+#define PRICE_ALONE 0.5
+#define PRICE_UNDER_JOIN 1.05
+
+/* A table's conditions, as RestrictInfos, by when a FlashScan tests them. */
+typedef struct Conditions
+{
+	List *filters;
+	List *thresholds;
+	List *volatiles;
+} Conditions;
+
+typedef struct FlashScanPath
+{
+	CustomPath custom;
+	FlashScanPlan plan;
+	bool has_volatiles;
+} FlashScanPath;
+
+static set_rel_pathlist_hook_type next_rel_hook;
+static create_upper_paths_hook_type next_upper_hook;
+
+static bool
+is_flash_index(const IndexOptInfo *index)
+{
+	return index->amcostestimate == flash_cost_estimate;
+}
+
+static bool
+is_flash_index_path(const Path *path)
+{
+	return IsA(path, IndexPath) && is_flash_index(((const IndexPath *) path)->indexinfo);
+}
+
+/* The server's own test does not look into a sub-select that has been planned. */
+static bool
+has_volatile_subplan(Node *node, void *context)
+{
+	const PlannerGlobal *global = context;
+
+	if (node == NULL)
+		return false;
+	if (IsA(node, SubPlan))
+	{
+		Query *query =
+			list_nth_node(PlannerInfo, global->subroots, ((SubPlan *) node)->plan_id - 1)->parse;
+
+		if (query->rowMarks != NIL || contain_volatile_functions((Node *) query) ||
+			query_tree_walker(query, has_volatile_subplan, context, 0))
+			return true;
+	}
+	if (IsA(node, Query))
+		return query_tree_walker((Query *) node, has_volatile_subplan, context, 0);
+	return expression_tree_walker(node, has_volatile_subplan, context);
+}
+
+static bool
+is_volatile(const PlannerInfo *root, RestrictInfo *info)
+{
+	return contain_volatile_functions((Node *) info) ||
+		   has_volatile_subplan((Node *) info->clause, root->glob);
+}
+
+/*
+ * Each run keeps the order of `clauses`, in which policies come first. Returns false if a policy is
+ * volatile: it would have to wait, and nothing may be tested before it.
+ */
+static bool
+classify(const PlannerInfo *root, List *clauses, FlashMeasure measure, Conditions *conditions)
+{
+	ListCell *cell;
+
+	*conditions = (Conditions){0};
+	foreach (cell, clauses)
+	{
+		RestrictInfo *info = lfirst_node(RestrictInfo, cell);
+		bool is_policy = info->security_level < root->qual_security_level;
+		FlashThreshold threshold;
+
+		if (info->pseudoconstant)
+			continue;
+		if (is_volatile(root, info))
+		{
+			if (is_policy)
+				return false;
+			conditions->volatiles = lappend(conditions->volatiles, info);
+		}
+		else if (!is_policy && flash_match_threshold(info->clause, measure, &threshold))
+			conditions->thresholds = lappend(conditions->thresholds, info);
+		else
+			conditions->filters = lappend(conditions->filters, info);
+	}
+	return true;
+}
+
+/*
+ * The child was planned as a bitmap heap scan, perhaps under a gate. Only its bitmap is wanted; or
+ * each of an intersection's, cheapest first, since the scan may not need them all.
+ */
+static List *
+bitmaps_of(Plan *plan)
+{
+	while (!IsA(plan, BitmapHeapScan))
+		plan = outerPlan(plan);
+	plan = outerPlan(plan);
+	return IsA(plan, BitmapAnd) ? ((BitmapAnd *) plan)->bitmapplans : list_make1(plan);
+}
+
+static Plan *
+make_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, List *clauses,
+		  List *children)
+{
+	FlashScanPlan plan = ((FlashScanPath *) path)->plan;
+	CustomScan *scan = makeNode(CustomScan);
+	Conditions conditions;
+
+	classify(root, clauses, flash_scan_plan_measure(&plan), &conditions);
+	plan.filter_count = list_length(conditions.filters);
+	plan.threshold_count = list_length(conditions.thresholds);
+	flash_scan_plan_pack(&plan, &scan->custom_exprs, &scan->custom_private);
+	scan->scan.plan.qual = extract_actual_clauses(
+		list_concat(list_concat(conditions.filters, conditions.thresholds), conditions.volatiles),
+		false);
+	scan->scan.plan.targetlist = targets;
+	scan->scan.scanrelid = rel->relid;
+	scan->flags = path->flags;
+	scan->methods = &flash_scan_methods;
+	if (children != NIL)
+		scan->custom_plans = bitmaps_of(linitial(children));
+	return &scan->scan.plan;
+}
+
+static const CustomPathMethods path_methods = {
+	.CustomName = FLASH_SCAN_NAME,
+	.PlanCustomPath = make_plan,
+};
+
+/* A bitmap's conditions are tested again among the filters. */
+static List *
+repeatable_conditions(List *conditions, List *more_conditions)
+{
+	List *result = NIL;
+	ListCell *cell;
+
+	foreach (cell, conditions)
+		if (flash_is_repeatable((Node *) lfirst_node(RestrictInfo, cell)->clause))
+			result = lappend(result, lfirst(cell));
+	return list_concat(result, more_conditions);
+}
+
+/* A copy of `rel` that has no paths or joins, and only the indexes that give bitmaps. */
+static RelOptInfo *
+copy_for_bitmaps(const RelOptInfo *rel, List *more_conditions)
+{
+	RelOptInfo *copy = memcpy(palloc(sizeof(RelOptInfo)), rel, sizeof(RelOptInfo));
+	ListCell *cell;
+
+	copy->pathlist = copy->partial_pathlist = copy->joininfo = copy->indexlist = NIL;
+	copy->has_eclass_joins = copy->consider_parallel = copy->consider_startup = false;
+	copy->baserestrictinfo = repeatable_conditions(rel->baserestrictinfo, more_conditions);
+	foreach (cell, rel->indexlist)
+	{
+		IndexOptInfo *index = lfirst(cell);
+
+		if (!index->amhasgetbitmap || is_flash_index(index))
+			continue;
+		index = memcpy(palloc(sizeof(IndexOptInfo)), index, sizeof(IndexOptInfo));
+		index->rel = copy;
+		index->amhasgettuple = false;
+		index->indrestrictinfo = repeatable_conditions(index->indrestrictinfo, more_conditions);
+		copy->indexlist = lappend(copy->indexlist, index);
+	}
+	return copy;
+}
+
+/* A join's test, or NULL, as if it were one of the query's own conditions on the table. */
+static RestrictInfo *
+as_condition(PlannerInfo *root, Expr *join_test)
+{
+	RestrictInfo *info;
+
+	if (join_test == NULL)
+		return NULL;
+	info = make_simple_restrictinfo(root, join_test);
+	info->security_level = root->qual_security_level;
+	info->leakproof = !contain_leaked_vars((Node *) join_test);
+	return info;
+}
+
+/* The table's own list will have lost this path if the estimates favoured any other. */
+static BitmapHeapPath *
+best_bitmap(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *join)
+{
+	RelOptInfo *copy;
+	BitmapHeapPath *path;
+
+	if (!enable_bitmapscan || list_length(rel->indexlist) == 1)
+		return NULL;
+	copy = copy_for_bitmaps(rel, join != NULL ? list_make1(join) : NIL);
+	create_index_paths(root, copy);
+	if (copy->pathlist == NIL)
+		return NULL;
+	path = linitial_node(BitmapHeapPath, copy->pathlist);
+	Assert(path->path.param_info == NULL);
+	return path;
+}
+
+/* Of the paths that need no other table's row. The list is in order of cost. */
+static const Path *
+cheapest_unordered(const RelOptInfo *rel)
+{
+	ListCell *cell;
+
+	foreach (cell, rel->pathlist)
+	{
+		const Path *path = lfirst(cell);
+
+		if (path->param_info == NULL && !is_flash_index_path(path) && !IsA(path, CustomPath))
+			return path;
+	}
+	return NULL;
+}
+
+/*
+ * Partitions share a LIMIT, so none starts with all of it. An OFFSET does not count, since all the
+ * pages of a query must search alike.
+ */
+static Expr *
+first_batch_of(const PlannerInfo *root, const RelOptInfo *rel)
+{
+	Node *count = root->parse->limitCount;
+
+	if (!flash_has_limit(root) || rel->reloptkind != RELOPT_BASEREL || !flash_is_repeatable(count))
+		return NULL;
+	return (Expr *) copyObject(count);
+}
+
+static bool
+rules_out_nulls(const RelOptInfo *rel, Expr *value)
+{
+	NullTest *test = makeNode(NullTest);
+
+	test->arg = value;
+	test->nulltesttype = IS_NOT_NULL;
+	test->location = -1;
+	return predicate_implied_by(list_make1(test), rel->baserestrictinfo, false);
+}
+
+static FlashScanPlan
+describe_scan(PlannerInfo *root, IndexOptInfo *index, const FlashOrder *order,
+			  const Conditions *conditions, FlashJoinFilter join)
+{
+	const RelOptInfo *rel = index->rel;
+	FlashKeyConditions keys = {0};
+	List *keyed = flash_match_keys(index, conditions->filters, &keys);
+	QualCost test;
+
+	cost_qual_eval(&test, conditions->filters, root);
+	return (FlashScanPlan){
+		.index = index->indexoid,
+		.distance = order->distance,
+		.limit = first_batch_of(root, rel),
+		.join_test = join.test,
+		.keys = keys,
+		.join_column = flash_match_join_key(index, as_condition(root, join.test)),
+		.max_join_keys = join.max_keys,
+		.filtered = join.test != NULL || conditions->thresholds != NIL ||
+					list_intersection(conditions->filters, index->indrestrictinfo) != NIL,
+		.limited = flash_has_limit(root),
+		.sorts_pages = flash_has_limit(root) && !root->parse->hasWindowFuncs &&
+					   root->parse->distinctClause == NIL,
+		.reads_ahead = root->parse->limitOption == LIMIT_OPTION_WITH_TIES ||
+					   root->parse->hasWindowFuncs || list_length(root->query_pathkeys) > 1,
+		.nans_first = order->descends,
+		.nulls_first = order->pathkey->pk_nulls_first &&
+					   !rules_out_nulls(rel, linitial(order->distance->args)),
+		.rows = Max(rel->tuples, 1),
+		.share =
+			join.share * clauselist_selectivity(root, conditions->filters, 0, JOIN_INNER, NULL),
+		.key_share = clauselist_selectivity(root, keyed, 0, JOIN_INNER, NULL),
+		.join_share = join.share,
+		.test_cost = test.per_tuple / Max(cpu_operator_cost, DBL_MIN),
+		.join_keys = join.keys,
+		.join_cost = join.cost,
+	};
+}
+
+/* Without a LIMIT or a threshold the order is all that is wanted, at an index scan's price. */
+static void
+set_costs(PlannerInfo *root, FlashScanPath *flash, IndexOptInfo *index, bool has_threshold)
+{
+	Path *path = &flash->custom.path;
+	const Path *unordered = cheapest_unordered(index->rel);
+	bool alone = bms_membership(root->all_baserels) == BMS_SINGLETON;
+	double price = alone || has_threshold ? PRICE_ALONE : PRICE_UNDER_JOIN;
+	const IndexPath *plain =
+		create_index_path(root, index, NIL, list_make1(flash->plan.distance), list_make1_int(0),
+						  path->pathkeys, ForwardScanDirection, false, NULL, 1, false);
+
+	path->startup_cost = plain->path.startup_cost;
+	path->total_cost = plain->path.total_cost;
+	if (!flash->plan.filtered || !(flash->plan.limited || has_threshold) || unordered == NULL ||
+		(unordered->pathtype != T_SeqScan && unordered->rows <= FEW_ROWS))
+		return;
+	path->total_cost = Min(path->total_cost, path->startup_cost + price * unordered->total_cost);
+}
+
+static void
+attach_bitmap(PlannerInfo *root, FlashScanPath *flash)
+{
+	BitmapHeapPath *bitmap =
+		best_bitmap(root, flash->custom.path.parent, as_condition(root, flash->plan.join_test));
+
+	if (bitmap != NULL)
+		flash->custom.custom_paths = list_make1(bitmap);
+}
+
+/* An index scan's first batch is all that a short query without conditions needs. */
+static bool
+index_scan_suffices(const PlannerInfo *root, const IndexOptInfo *index)
+{
+	return index->indrestrictinfo == NIL && flash_takes_at_most(root, FLASH_BASE_ROWS);
+}
+
+static bool
+is_worth_offering(const PlannerInfo *root, const IndexOptInfo *index, const FlashOrder *order)
+{
+	return order->rewritten || index->indrestrictinfo != NIL || flash_has_limit(root);
+}
+
+static bool
+is_heap(const RangeTblEntry *entry)
+{
+	Relation table = table_open(entry->relid, NoLock);
+	bool result = table->rd_tableam == GetHeapamTableAmRoutine();
+
+	table_close(table, NoLock);
+	return result;
+}
+
+/* An exact scan meets rows outside a partial index, so the filters alone must rule those out. */
+static void
+offer_scan(PlannerInfo *root, IndexOptInfo *index)
+{
+	RelOptInfo *rel = index->rel;
+	FlashOrder order;
+	Conditions conditions;
+	FlashJoinFilter join;
+	FlashScanPath *flash;
+	ListCell *cell;
+
+	if ((index_scan_suffices(root, index) && !flash_rewrite_order) ||
+		!flash_match_order(root, index, &order) || !is_worth_offering(root, index, &order) ||
+		!classify(root, rel->baserestrictinfo,
+				  (FlashMeasure){order.distance->opno, linitial(order.distance->args)},
+				  &conditions) ||
+		!predicate_implied_by(index->indpred, conditions.filters, false) ||
+		!is_heap(root->simple_rte_array[rel->relid]))
+		return;
+	join = flash_has_limit(root) ? flash_join_filter(root, rel) : (FlashJoinFilter){.share = 1};
+
+	flash = (FlashScanPath *) newNode(sizeof(FlashScanPath), T_CustomPath);
+	flash->plan = describe_scan(root, index, &order, &conditions, join);
+	flash->has_volatiles = conditions.volatiles != NIL;
+	flash->custom.flags = CUSTOMPATH_SUPPORT_PROJECTION;
+	flash->custom.methods = &path_methods;
+	flash->custom.path.pathtype = T_CustomScan;
+	flash->custom.path.parent = rel;
+	flash->custom.path.pathtarget = rel->reltarget;
+	flash->custom.path.pathkeys = list_make1(order.pathkey);
+	flash->custom.path.rows = clamp_row_est(rel->rows * join.share);
+	flash->custom.path.parallel_safe = rel->consider_parallel && join.test == NULL &&
+									   is_parallel_safe(root, (Node *) order.distance) &&
+									   is_parallel_safe(root, (Node *) flash->plan.limit);
+	set_costs(root, flash, index, conditions.thresholds != NIL);
+	if (flash->plan.filtered)
+		attach_bitmap(root, flash);
+
+	foreach (cell, rel->pathlist)
+		if (IsA(lfirst(cell), IndexPath) && lfirst_node(IndexPath, cell)->indexinfo == index)
+			rel->pathlist = foreach_delete_current(rel->pathlist, cell);
+	add_path(rel, &flash->custom.path);
+}
+
+static void
+offer_scans(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *entry)
+{
+	ListCell *cell;
+
+	if (next_rel_hook != NULL)
+		next_rel_hook(root, rel, number, entry);
+	if (!flash_custom_scan || !enable_indexscan || root->query_pathkeys == NIL ||
+		entry->rtekind != RTE_RELATION || entry->inh || entry->tablesample != NULL ||
+		IS_DUMMY_REL(rel) || !bms_is_empty(rel->lateral_relids) ||
+		flash_order_ignores_nulling(root, rel))
+		return;
+	foreach (cell, rel->indexlist)
+	{
+		IndexOptInfo *index = lfirst(cell);
+
+		if (is_flash_index(index) && !index->hypothetical &&
+			(index->indpred == NIL || index->predOK))
+			offer_scan(root, index);
+	}
+}
+
+/* No row of a scan's first batch is late. */
+bool
+flash_path_may_be_late(const PlannerInfo *root, Path *path)
+{
+	const FlashScanPath *flash = (FlashScanPath *) path;
+	bool is_one_batch;
+
+	if (is_flash_index_path(path))
+		return !index_scan_suffices(root, ((IndexPath *) path)->indexinfo);
+	if (!IsA(path, CustomPath) || flash->custom.methods != &path_methods)
+		return false;
+	is_one_batch = flash->plan.limit != NULL && root->parse->limitOffset == NULL;
+	return flash->has_volatiles ||
+		   !flash_takes_at_most(root, is_one_batch ? FLASH_SURE_BATCH : FLASH_BASE_ROWS);
+}
+
+static void
+sort_final_rows(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, RelOptInfo *output,
+				void *extra)
+{
+	if (next_upper_hook != NULL)
+		next_upper_hook(root, stage, input, output, extra);
+	if (stage == UPPERREL_FINAL)
+		flash_sort_late_rows(root, output);
+}
+
+void
+flash_install_planner_hooks(void)
+{
+	RegisterCustomScanMethods(&flash_scan_methods);
+	RegisterCustomScanMethods(&flash_sort_methods);
+	next_rel_hook = set_rel_pathlist_hook;
+	set_rel_pathlist_hook = offer_scans;
+	next_upper_hook = create_upper_paths_hook;
+	create_upper_paths_hook = sort_final_rows;
+}

@@ -1,0 +1,17 @@
+/*
+ * The planner's side of FlashScan, the custom scan that sees a query's conditions and its LIMIT.
+ *
+ * The planner opens a table's indexes, and so loads this library, before it makes paths. Hooks set
+ * at that moment therefore serve even a connection's first query.
+ */
+#ifndef FLASH_PG_PLANNER_SCAN_PATH_H
+#define FLASH_PG_PLANNER_SCAN_PATH_H
+
+#include "nodes/pathnodes.h"
+
+extern void flash_install_planner_hooks(void);
+
+/* Is this a scan of a flash_hnsw index that may return a row late before the LIMIT is reached? */
+extern bool flash_path_may_be_late(const PlannerInfo *root, Path *path);
+
+#endif

@@ -1,0 +1,16 @@
+/*
+ * Making good the order that a scan's path claims.
+ *
+ * A scan may find a row after a farther one has gone out. Filters, nested loops and a Merge Append
+ * only pass such a row on, but other nodes compute from the order. So under a LIMIT, a FlashSort
+ * goes below the first node that relies on the order, and above all that may drop rows before it.
+ */
+#ifndef FLASH_PG_PLANNER_SORT_PATH_H
+#define FLASH_PG_PLANNER_SORT_PATH_H
+
+#include "nodes/pathnodes.h"
+
+/* Add the FlashSorts that the paths of a query's final relation need. */
+extern void flash_sort_late_rows(PlannerInfo *root, RelOptInfo *final_rel);
+
+#endif

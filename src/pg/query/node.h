@@ -1,9 +1,0 @@
-/* The executor's side of FlashScan. */
-#ifndef FLASH_PG_QUERY_NODE_H
-#define FLASH_PG_QUERY_NODE_H
-
-#include "nodes/extensible.h"
-
-extern const CustomScanMethods flash_scan_methods;
-
-#endif
