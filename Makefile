@@ -64,7 +64,7 @@ include $(PGXS)
 # The core never lets a signed integer wrap, and the server's -fwrapv would keep some loops scalar.
 build/src/core/%.o: PART_CFLAGS = -O3 -fopenmp-simd -fno-math-errno -fno-wrapv
 build/src/pg/%.o: PART_CFLAGS = -Wno-unused-parameter
-$(patsubst %,build/src/pg/scan/%.o,allow_list key_filter ranges): PART_CFLAGS = -Wno-unused-parameter -O3
+$(patsubst %,build/src/pg/scan/%.o,allow_list key_filter): PART_CFLAGS = -Wno-unused-parameter -O3
 # Without fused multiply-add, every CPU computes the same distance to the last bit.
 build/src/pg/type/%.o: PART_CFLAGS = -Wno-unused-parameter -O3 -ffp-contract=off
 

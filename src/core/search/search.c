@@ -456,6 +456,10 @@ limit_frontier(FlashSearch *search)
 		flash_frontier_shed(&search->steering->frontier, room / 8);
 }
 
+/*
+ * Walk until the stop rule holds. A walk that has used up its memory, or read so many nodes that
+ * reading all in order is cheaper, or run out of edges, ends in a sweep, so that no row is lost.
+ */
 bool
 flash_search_advance(FlashSearch *search, size_t rows)
 {

@@ -5,16 +5,6 @@
 #include "core/base/arithmetic.h"
 #include "core/base/host.h"
 
-/* L1 bounds are trusted after this many reranks, at this many deviations below the least ratio. */
-#define MIN_RATIOS 16
-#define RATIO_CONFIDENCE 1
-
-/*
- * And after so many in vain for each up to the last useful one, in a batch of the usual size. A
- * larger batch needs fewer, as one row is then less of its recall.
- */
-#define IDLE_RERANKS 2
-
 void
 flash_stream_begin(FlashStream *stream, const FlashStreamSource *source, FlashSearch *search,
 				   FlashMetric metric, FlashLateRows late_rows, bool unordered)
@@ -33,7 +23,6 @@ flash_stream_begin(FlashStream *stream, const FlashStreamSource *source, FlashSe
 		.undefined = flash_search_queue(search),
 		.met = flash_search_queue(search),
 		.last_distance = -INFINITY,
-		.least_ratio = INFINITY,
 	};
 }
 
@@ -127,43 +116,12 @@ cutoff(const FlashStream *stream)
 												 : -flash_min_heap_least(&stream->nearest);
 }
 
-/*
- * The least true distance that the next candidate may have. L1 is never below the Euclidean, and
- * the ratios so far say by how much it is above. They are those of the Euclidean nearest, though,
- * and mislead where dimensions differ in scale, so they count only once reranks have stopped
- * paying.
- */
+/* The least true distance that the next candidate may have. */
 static double
 next_bound(const FlashStream *stream)
 {
-	double bound = flash_queue_least(&stream->search->candidates);
-	size_t least = FLASH_MAX(MIN_RATIOS, stream->search->options.ef_search / 4);
-	double idle = IDLE_RERANKS * sqrt((double) FLASH_BASE_ROWS /
-									  (double) FLASH_MAX(stream->batch, FLASH_BASE_ROWS));
-	double mean;
-	double variance;
-
-	if ((double) stream->ratio_count < (double) least + (1 + idle) * (double) stream->useful_ratio)
-		return bound;
-	mean = stream->ratio_sum / (double) stream->ratio_count;
-	variance = stream->ratio_squares / (double) stream->ratio_count - mean * mean;
-	return bound * fmax(exp(stream->least_ratio - RATIO_CONFIDENCE * sqrt(fmax(variance, 0))), 1);
-}
-
-static void
-record_ratio(FlashStream *stream, double bound, double distance)
-{
-	double ratio;
-
-	if (!(bound > 0 && distance > 0 && isfinite(distance)))
-		return;
-	ratio = log(distance / bound);
-	stream->least_ratio = fmin(stream->least_ratio, ratio);
-	stream->ratio_sum += ratio;
-	stream->ratio_squares += ratio * ratio;
-	stream->ratio_count++;
-	if (distance < cutoff(stream))
-		stream->useful_ratio = stream->ratio_count;
+	return flash_queue_least(&stream->search->candidates) *
+		   flash_l1_factor(&stream->l1, stream->search->options.ef_search, stream->batch);
 }
 
 static void
@@ -227,7 +185,7 @@ rerank_next(FlashStream *stream)
 		return;
 	}
 	if (stream->metric == FLASH_METRIC_L1 && !flash_search_is_exact(stream->search))
-		record_ratio(stream, candidate.key, distance);
+		flash_l1_record(&stream->l1, candidate.key, distance, distance < cutoff(stream));
 	flash_stream_add(stream, candidate.row, distance);
 }
 
@@ -287,7 +245,11 @@ advance_search(FlashStream *stream, size_t horizon)
 		sweep_successor(stream);
 }
 
-/* The search looks as far ahead as ever when memory cuts a batch short. */
+/*
+ * Fill `ready` with the next batch. Each rerank may reject a row, and so call for a longer search,
+ * which may bring nearer candidates; so the two alternate until neither can change the batch. The
+ * search looks as far ahead as ever when memory cuts a batch short.
+ */
 static void
 settle_batch(FlashStream *stream)
 {

@@ -8,6 +8,7 @@
 #ifndef FLASH_CORE_SEARCH_STREAM_H
 #define FLASH_CORE_SEARCH_STREAM_H
 
+#include "core/search/l1_bound.h"
 #include "core/search/search.h"
 
 /* A first batch of up to this many rows is settled whole, however little memory there is. */
@@ -70,13 +71,7 @@ struct FlashStream
 	size_t set_aside; /* unwanted, late or without a distance */
 	size_t horizon;   /* how far the search has been advanced */
 	double last_distance;
-
-	/* For L1: logarithms of the ratios of true distances to their Euclidean bounds. */
-	double least_ratio;
-	double ratio_sum;
-	double ratio_squares;
-	size_t ratio_count;
-	size_t useful_ratio; /* the count when a row last entered a batch */
+	FlashL1Ratios l1;
 };
 
 /* The stream shares the memory and the spill of `search`, which has begun. */

@@ -8,6 +8,7 @@
 #include "pg/base/settings.h"
 #include "pg/catalog/options.h"
 #include "pg/planner/scan_path.h"
+#include "pg/planner/sort_path.h"
 #include "pg/storage/model_pages.h"
 
 PG_MODULE_MAGIC;
@@ -22,5 +23,6 @@ _PG_init(void)
 	flash_define_options();
 	flash_model_cache_init();
 	flash_define_settings();
-	flash_install_planner_hooks();
+	flash_install_scan_hook();
+	flash_install_sort_hook();
 }

@@ -9,16 +9,11 @@
 
 #include "utils/rel.h"
 
+#include "core/search/key_ranges.h"
+
 /* The metapage has room for this many. */
 #define FLASH_MAX_KEYS 8
 #define FLASH_MAX_KEY_WIDTH 16
-
-/* Only a key of 16 bytes uses `high`. */
-typedef struct FlashKey
-{
-	uint64 high;
-	uint64 low;
-} FlashKey;
 
 typedef struct FlashKeyColumn
 {
@@ -73,12 +68,6 @@ flash_key_load(const uint8 *stored, int width)
 	else
 		memcpy(&key, stored, sizeof(key));
 	return key;
-}
-
-static inline bool
-flash_key_less(FlashKey a, FlashKey b)
-{
-	return a.high != b.high ? a.high < b.high : a.low < b.low;
 }
 
 #endif

@@ -4,7 +4,7 @@
 
 #include "nodes/execnodes.h"
 
-#include "pg/scan/tid_set.h"
+#include "core/search/tid_set.h"
 
 /*
  * The rows of `table` that a bitmap node gives, and perhaps others, in the current context. A btree

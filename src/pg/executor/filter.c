@@ -1,20 +1,25 @@
 #include "postgres.h"
 
 #include "executor/executor.h"
+#include "utils/lsyscache.h"
 
 #include "pg/executor/bitmap.h"
 #include "pg/executor/filter.h"
 
-static ScalarArrayOpExpr *
-join_test(const FlashScanPlan *plan)
-{
-	return castNode(ScalarArrayOpExpr, plan->join_test);
-}
-
 static Param *
 join_parameter(const FlashScanPlan *plan)
 {
-	return lsecond_node(Param, join_test(plan)->args);
+	return lsecond_node(Param, plan->join_test->args);
+}
+
+/* The right side of a key condition, or NULL for a null test. */
+static Expr *
+key_argument(const Expr *test)
+{
+	if (IsA(test, NullTest))
+		return NULL;
+	return lsecond(IsA(test, OpExpr) ? ((OpExpr *) test)->args
+									 : ((ScalarArrayOpExpr *) test)->args);
 }
 
 void
@@ -36,22 +41,38 @@ flash_filter_init(FlashFilter *filter, const FlashScanPlan *plan, CustomScanStat
 	};
 	foreach (cell, plan->keys.tests)
 		filter->key_arguments =
-			lappend(filter->key_arguments, ExecInitExpr(flash_key_argument(lfirst(cell)), state));
+			lappend(filter->key_arguments, ExecInitExpr(key_argument(lfirst(cell)), state));
 	if (plan->join_test != NULL)
 	{
 		filter->join_array = ExecInitExpr((Expr *) join_parameter(plan), state);
-		filter->join_value = ExecInitExpr(linitial(join_test(plan)->args), state);
+		filter->join_value = ExecInitExpr(linitial(plan->join_test->args), state);
 	}
 	foreach (cell, children)
 		filter->bitmaps = lappend(filter->bitmaps, ExecInitNode(lfirst(cell), state->state, flags));
 	node->custom_ps = filter->bitmaps;
 }
 
+/* Hand the cursor a condition as the executor would hand it to a plain index scan. */
 static void
 restrict_keys(const FlashFilter *filter, int column, const Expr *test, NullableDatum argument)
 {
-	ScanKeyData key = flash_scan_key(filter->cursor->index, column, test, argument);
+	ScanKeyData key = {.sk_attno = (AttrNumber) (column + 1), .sk_argument = argument.value};
+	bool is_array = IsA(test, ScalarArrayOpExpr);
+	int strategy;
+	Oid left_type;
 
+	if (IsA(test, NullTest))
+		key.sk_flags =
+			((NullTest *) test)->nulltesttype == IS_NULL ? SK_SEARCHNULL : SK_SEARCHNOTNULL;
+	else
+	{
+		get_op_opfamily_properties(is_array ? ((ScalarArrayOpExpr *) test)->opno
+											: ((OpExpr *) test)->opno,
+								   filter->cursor->index->rd_opfamily[column], false, &strategy,
+								   &left_type, &key.sk_subtype);
+		key.sk_strategy = (StrategyNumber) strategy;
+		key.sk_flags = (argument.isnull ? SK_ISNULL : 0) | (is_array ? SK_SEARCHARRAY : 0);
+	}
 	flash_cursor_restrict(filter->cursor, &key, 1);
 }
 
@@ -110,9 +131,9 @@ flash_filter_run_join(FlashFilter *filter)
 	filter->join_key_count = ArrayGetNItems(ARR_NDIM(keys), ARR_DIMS(keys));
 	if (filter->join_key_count >= plan->max_join_keys)
 		return;
-	filter->join_keys = flash_join_keys(join_test(plan), keys);
+	filter->join_keys = flash_join_keys(plan->join_test, keys);
 	if (plan->join_column != 0)
-		restrict_keys(filter, plan->join_column, plan->join_test,
+		restrict_keys(filter, plan->join_column, (Expr *) plan->join_test,
 					  (NullableDatum){PointerGetDatum(keys), false});
 }
 

@@ -8,10 +8,10 @@
 #ifndef FLASH_PG_EXECUTOR_FILTER_H
 #define FLASH_PG_EXECUTOR_FILTER_H
 
+#include "core/search/tid_set.h"
 #include "pg/executor/join_keys.h"
 #include "pg/executor/scan_plan.h"
 #include "pg/scan/cursor.h"
-#include "pg/scan/tid_set.h"
 
 typedef struct FlashFilter
 {
@@ -57,7 +57,9 @@ extern bool flash_filter_run_bitmap(FlashFilter *filter, double most_rows);
 static inline bool
 flash_filter_admits(const FlashFilter *filter, const ItemPointerData *tid)
 {
-	return filter->tids == NULL || flash_tid_set_contains(filter->tids, tid);
+	return filter->tids == NULL ||
+		   flash_tid_set_contains(filter->tids, BlockIdGetBlockNumber(&tid->ip_blkid),
+								  tid->ip_posid);
 }
 
 /* Test a heap row. It stays the scan tuple of the node's expression context. */

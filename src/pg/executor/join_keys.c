@@ -9,6 +9,7 @@
 /* Keys of one bucket are chained by their numbers, which start at one. */
 typedef struct Link
 {
+	Datum key;
 	uint32 hash;
 	uint32 next;
 } Link;
@@ -18,7 +19,6 @@ struct FlashJoinKeys
 	FmgrInfo hash_value;
 	FmgrInfo equal;
 	Oid collation;
-	Datum *keys;
 	Link *links;
 	uint32 *buckets;
 	uint32 mask;
@@ -30,20 +30,6 @@ hash_of(FmgrInfo *function, Oid collation, Datum value)
 	return DatumGetUInt32(FunctionCall1Coll(function, collation, value));
 }
 
-static int
-take_elements(ArrayType *array, Datum **elements, bool **nulls)
-{
-	int16 length;
-	bool by_value;
-	char alignment;
-	int count;
-
-	get_typlenbyvalalign(ARR_ELEMTYPE(array), &length, &by_value, &alignment);
-	deconstruct_array(array, ARR_ELEMTYPE(array), length, by_value, alignment, elements, nulls,
-					  &count);
-	return count;
-}
-
 FlashJoinKeys *
 flash_join_keys(const ScalarArrayOpExpr *test, ArrayType *keys)
 {
@@ -51,8 +37,10 @@ flash_join_keys(const ScalarArrayOpExpr *test, ArrayType *keys)
 	RegProcedure left;
 	RegProcedure right;
 	FmgrInfo hash_key;
-	bool *nulls;
-	int count = take_elements(keys, &set->keys, &nulls);
+	int count = ArrayGetNItems(ARR_NDIM(keys), ARR_DIMS(keys));
+	ArrayIterator iterator = array_create_iterator(keys, 0, NULL);
+	Datum key;
+	bool is_null;
 
 	if (!get_op_hash_functions(test->opno, &left, &right))
 		elog(ERROR, "operator %u has no hash functions", test->opno);
@@ -63,15 +51,15 @@ flash_join_keys(const ScalarArrayOpExpr *test, ArrayType *keys)
 	set->mask = pg_nextpower2_32(count + 1) - 1;
 	set->links = palloc(sizeof(Link) * count);
 	set->buckets = palloc0(sizeof(uint32) * (set->mask + 1));
-	for (int i = 0; i < count; i++)
+	for (int i = 0; array_iterate(iterator, &key, &is_null); i++)
 	{
 		uint32 hash;
 
 		CHECK_FOR_INTERRUPTS();
-		if (nulls[i])
+		if (is_null)
 			continue;
-		hash = hash_of(&hash_key, set->collation, set->keys[i]);
-		set->links[i] = (Link){hash, set->buckets[hash & set->mask]};
+		hash = hash_of(&hash_key, set->collation, key);
+		set->links[i] = (Link){key, hash, set->buckets[hash & set->mask]};
 		set->buckets[hash & set->mask] = i + 1;
 	}
 	return set;
@@ -84,7 +72,8 @@ flash_join_keys_contain(FlashJoinKeys *set, Datum value)
 
 	for (uint32 key = set->buckets[hash & set->mask]; key != 0; key = set->links[key - 1].next)
 		if (set->links[key - 1].hash == hash &&
-			DatumGetBool(FunctionCall2Coll(&set->equal, set->collation, value, set->keys[key - 1])))
+			DatumGetBool(
+				FunctionCall2Coll(&set->equal, set->collation, value, set->links[key - 1].key)))
 			return true;
 	return false;
 }

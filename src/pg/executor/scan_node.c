@@ -73,7 +73,7 @@ begin_scan(CustomScanState *node, EState *executor, int flags)
 	FlashScanState *state = (FlashScanState *) node;
 	const CustomScan *plan = castNode(CustomScan, node->ss.ps.plan);
 
-	state->plan = flash_scan_plan_unpack(plan->custom_exprs, plan->custom_private);
+	state->plan = flash_scan_plan_unpack(plan);
 	use_heap_slot(&node->ss);
 	init_conditions(state, flags);
 	state->query = ExecInitExpr(lsecond(state->plan.distance->args), &node->ss.ps);
@@ -149,6 +149,7 @@ start_query(FlashScanState *state)
 	MemoryContextSwitchTo(caller);
 }
 
+/* The stream keeps only TIDs, so each row is fetched again. Unranked ones are not yet tested. */
 static TupleTableSlot *
 next_row(ScanState *node)
 {

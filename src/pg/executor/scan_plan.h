@@ -12,16 +12,22 @@
 #include "nodes/extensible.h"
 
 #include "pg/executor/score.h"
-#include "pg/planner/keys.h"
 
 #define FLASH_SCAN_NAME "FlashScan"
+
+/* The conditions that the index's key columns answer, as parallel lists. */
+typedef struct FlashKeyConditions
+{
+	List *tests;   /* each an OpExpr, a ScalarArrayOpExpr or a NullTest, with the key on its left */
+	List *columns; /* of the index, from zero */
+} FlashKeyConditions;
 
 typedef struct FlashScanPlan
 {
 	Oid index;
-	OpExpr *distance; /* the indexed value, and then the query */
-	Expr *limit;      /* sizes the first batch; or NULL */
-	Expr *join_test;  /* a join's key = ANY (a parameter); or NULL */
+	OpExpr *distance;             /* the indexed value, and then the query */
+	Expr *limit;                  /* sizes the first batch; or NULL */
+	ScalarArrayOpExpr *join_test; /* a join's key = ANY (a parameter); or NULL */
 	FlashKeyConditions keys;
 
 	int join_column; /* the key column that answers join_test, or zero */
@@ -45,9 +51,9 @@ typedef struct FlashScanPlan
 	double join_cost;
 } FlashScanPlan;
 
-/* As two lists of nodes, for custom_exprs and custom_private. */
-extern void flash_scan_plan_pack(const FlashScanPlan *plan, List **expressions, List **constants);
-extern FlashScanPlan flash_scan_plan_unpack(const List *expressions, const List *constants);
+/* To and from custom_exprs and custom_private. A new field must be listed in scan_plan.c. */
+extern void flash_scan_plan_pack(const FlashScanPlan *plan, CustomScan *scan);
+extern FlashScanPlan flash_scan_plan_unpack(const CustomScan *scan);
 
 static inline FlashMeasure
 flash_scan_plan_measure(const FlashScanPlan *plan)

@@ -10,6 +10,8 @@
 #include "optimizer/optimizer.h"
 #include "utils/datum.h"
 #include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
+#include "utils/typcache.h"
 
 #include "pg/executor/score.h"
 
@@ -143,42 +145,22 @@ flash_match_score(Expr *expr, FlashMeasure measure, FlashScore *score)
 	return false;
 }
 
-/* Negative for < and <=, positive for > and >=, and zero for any other function. */
-static int
-comparison_sign(Oid function)
-{
-	switch (function)
-	{
-		case F_FLOAT8LT:
-		case F_FLOAT8LE:
-		case F_FLOAT84LT:
-		case F_FLOAT84LE:
-		case F_FLOAT48LT:
-		case F_FLOAT48LE:
-			return -1;
-		case F_FLOAT8GT:
-		case F_FLOAT8GE:
-		case F_FLOAT84GT:
-		case F_FLOAT84GE:
-		case F_FLOAT48GT:
-		case F_FLOAT48GE:
-			return 1;
-		default:
-			return 0;
-	}
-}
-
 bool
 flash_match_threshold(Expr *expr, FlashMeasure measure, FlashThreshold *threshold)
 {
 	Operation comparison;
+	int strategy;
 	bool wants_high_score;
 
-	if (!split_operation(expr, &comparison) || comparison_sign(comparison.function) == 0 ||
+	if (!split_operation(expr, &comparison) ||
 		!flash_match_score(comparison.row_side, measure, &threshold->score))
 		return false;
+	strategy = get_op_opfamily_strategy(
+		((OpExpr *) expr)->opno, lookup_type_cache(FLOAT8OID, TYPECACHE_BTREE_OPFAMILY)->btree_opf);
+	if (strategy == InvalidStrategy || strategy == BTEqualStrategyNumber)
+		return false;
 	threshold->limit = comparison.fixed_side;
-	wants_high_score = (comparison_sign(comparison.function) > 0) == comparison.row_is_left;
+	wants_high_score = (strategy > BTEqualStrategyNumber) == comparison.row_is_left;
 	return wants_high_score == threshold->score.descends;
 }
 

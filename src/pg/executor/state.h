@@ -2,31 +2,9 @@
 #ifndef FLASH_PG_EXECUTOR_STATE_H
 #define FLASH_PG_EXECUTOR_STATE_H
 
+#include "core/search/cost.h"
 #include "pg/executor/filter.h"
 #include "pg/table/rerank.h"
-
-typedef enum FlashStrategy
-{
-	FLASH_STRATEGY_WALK,
-	FLASH_STRATEGY_STEERED,  /* a walk that tests its neighbours in the directory */
-	FLASH_STRATEGY_SKETCHES, /* estimate every row that the filter admits from its node */
-	FLASH_STRATEGY_EXACT,    /* rank every row that passes on its vector */
-	FLASH_STRATEGY_COUNT,
-} FlashStrategy;
-
-/* What one query has learnt of how many rows pass. */
-typedef struct FlashScanStats
-{
-	double pages;          /* of the table */
-	double expected_share; /* of the table's rows, that pass everything */
-	double key_share;      /* that pass the key conditions */
-	bool sampled;
-	bool counted; /* key_share is that of the cursor's allow list, by a count */
-
-	/* Candidates near the query. */
-	double tested;
-	double passed;
-} FlashScanStats;
 
 /* For EXPLAIN, over all of a node's queries. */
 typedef struct FlashCounters
@@ -52,6 +30,7 @@ typedef struct FlashScanState
 	FlashCursor cursor;
 	FlashStrategy strategy;
 	FlashScanStats stats;
+	bool sampled; /* the table has been, for `stats` */
 	FlashCounters counters;
 } FlashScanState;
 

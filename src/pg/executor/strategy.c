@@ -4,8 +4,8 @@
 
 #include "storage/bufmgr.h"
 
+#include "pg/base/compatibility.h"
 #include "pg/executor/bitmap.h"
-#include "pg/executor/estimate.h"
 #include "pg/executor/rank.h"
 #include "pg/executor/strategy.h"
 
@@ -29,38 +29,49 @@
  */
 #define FIRST_REVIEW_HOPS 48
 
+/* What a key of a join costs a btree, in descents. */
+#define DESCENTS_PER_KEY (FLASH_BTREE_SKIPS_DESCENTS ? 0.3 : 1.0)
+
+/*
+ * Bring the statistics up to date with the cursor and the filter. The planner's count of rows may
+ * be out of date, and a partial index has only some of them.
+ */
+static const FlashScanStats *
+observe(FlashScanState *state)
+{
+	const FlashCursor *cursor = &state->cursor;
+	FlashScanStats *stats = &state->stats;
+
+	stats->rows = Max(state->plan.rows, (double) cursor->search.options.rows);
+	stats->toasted = stats->rows * stats->dimensions * sizeof(uint16) > stats->pages * BLCKSZ;
+	stats->unranked_pages = 0;
+	for (FlashUnrankedKind kind = FLASH_UNRANKED_ZERO; kind <= FLASH_UNRANKED_NULL; kind++)
+		if (cursor->unranked.wanted[kind] && flash_cursor_may_have(cursor, kind))
+			stats->unranked_pages += cursor->graph.blocks;
+	stats->key_count = cursor->keys.count;
+	stats->ids_per_leaf = flash_has_directory(&cursor->graph.meta) ? FLASH_TIDS_PER_LEAF : 0;
+	stats->has_bitmap = state->filter.tids != NULL;
+	stats->admitted = state->filter.admitted;
+	stats->steered = flash_cursor_is_steered(cursor);
+	return stats;
+}
+
 /* With nothing else to read first, a scan may as well begin by walking. */
 void
 flash_strategy_start(FlashScanState *state)
 {
-	const FlashFilter *filter = &state->filter;
-	bool has_choice = filter->bitmaps != NIL || filter->join_pending;
+	bool has_choice = state->filter.bitmaps != NIL || state->filter.join_pending;
 
 	state->strategy = FLASH_STRATEGY_WALK;
+	state->sampled = false;
 	state->stats = (FlashScanStats){
+		.stream = &state->cursor.stream,
 		.pages = RelationGetNumberOfBlocks(state->node.ss.ss_currentRelation),
+		.dimensions = state->cursor.query_values.dimensions,
+		.test_cost = state->plan.test_cost,
 		.expected_share = has_choice ? state->plan.share : state->plan.key_share,
 		.key_share = state->plan.key_share,
 	};
-}
-
-static FlashStrategy
-cheapest_strategy(const FlashScanState *state, double *cost)
-{
-	FlashStrategy best = FLASH_STRATEGY_EXACT;
-
-	*cost = flash_strategy_cost(state, best);
-	for (FlashStrategy strategy = 0; strategy < FLASH_STRATEGY_EXACT; strategy++)
-	{
-		double own = flash_strategy_cost(state, strategy);
-
-		if (own < *cost)
-		{
-			best = strategy;
-			*cost = own;
-		}
-	}
-	return best;
 }
 
 /* Estimates for a JSON field or a generic plan are guesses. Test rows from all over the table. */
@@ -68,13 +79,12 @@ static void
 sample_table(FlashScanState *state)
 {
 	FlashScanStats *stats = &state->stats;
-	double rows = flash_table_rows(state);
-	int rows_per_page = (int) Min(ceil(rows / Max(stats->pages, 1)), MaxOffsetNumber);
+	int rows_per_page = (int) Min(ceil(stats->rows / Max(stats->pages, 1)), MaxOffsetNumber);
 	int visible = 0;
 	int passed = 0;
 
-	stats->sampled = true;
-	if (rows < MIN_SAMPLED_TABLE || stats->pages == 0)
+	state->sampled = true;
+	if (stats->rows < MIN_SAMPLED_TABLE || stats->pages == 0)
 		return;
 	for (int i = 0; i < SAMPLE_ROWS; i++)
 	{
@@ -101,26 +111,24 @@ consider_join(FlashScanState *state)
 	FlashFilter *filter = &state->filter;
 	double surprise;
 
-	if (!filter->join_pending || flash_cost_without_join_keys(state) < flash_join_keys_cost(state))
+	if (!filter->join_pending || !flash_join_keys_pay(&state->stats, plan->share, plan->join_cost))
 		return;
 	flash_filter_run_join(filter);
 	surprise = filter->join_key_count / plan->join_keys;
-	state->stats = (FlashScanStats){
-		.pages = state->stats.pages,
-		.expected_share = Min(plan->share * surprise, 1),
-		.key_share = state->stats.key_share,
-	};
+	state->stats.expected_share = Min(plan->share * surprise, 1);
+	state->stats.tested = state->stats.passed = 0;
+	state->stats.counted = state->sampled = false;
 	if (plan->join_column != 0 && filter->join_keys != NULL)
 		state->stats.key_share *= Min(plan->join_share * surprise, 1);
 }
 
 static bool
-bitmap_pays(const FlashScanState *state, const PlanState *bitmap)
+bitmap_pays(FlashScanState *state, const PlanState *bitmap)
 {
-	double cost;
+	int keys = flash_filter_needs_join(&state->filter, bitmap) ? state->filter.join_key_count : 0;
 
-	cheapest_strategy(state, &cost);
-	return flash_bitmap_cost(state, bitmap) < cost;
+	return flash_bitmap_pays(observe(state), bitmap->plan->plan_rows / state->plan.rows,
+							 flash_bitmap_is_btree(bitmap), keys * DESCENTS_PER_KEY);
 }
 
 /* The other conditions are taken to keep as much of the bitmaps' rows as the planner thought. */
@@ -129,7 +137,7 @@ learn_from_bitmaps(FlashScanState *state)
 {
 	const FlashFilter *filter = &state->filter;
 
-	state->stats.expected_share = filter->admitted.rows / flash_table_rows(state) *
+	state->stats.expected_share = filter->admitted.rows / state->stats.rows *
 								  Min(state->plan.share / filter->bitmap_share, 1);
 	state->stats.counted = false;
 }
@@ -155,7 +163,7 @@ consider_bitmaps(FlashScanState *state, bool must_finish)
 	{
 		if (!must_finish && !bitmap_pays(state, bitmap))
 			return;
-		if (!must_finish && filter->tids == NULL && !state->stats.sampled)
+		if (!must_finish && filter->tids == NULL && !state->sampled)
 			check_estimate(state, bitmap);
 		else
 		{
@@ -170,8 +178,8 @@ static void
 count_allowed(FlashScanState *state)
 {
 	FlashScanStats *stats = &state->stats;
-	double share = (double) flash_allow_list_count(state->cursor.allow_list, SIZE_MAX) /
-				   flash_table_rows(state);
+	double share =
+		(double) flash_allow_list_count(state->cursor.allow_list, SIZE_MAX) / state->stats.rows;
 
 	stats->expected_share = share * Min(stats->expected_share / Max(stats->key_share, 1e-10), 1);
 	stats->key_share = share;
@@ -181,15 +189,13 @@ count_allowed(FlashScanState *state)
 static FlashStrategy
 choose_strategy(FlashScanState *state)
 {
-	double cost;
-	FlashStrategy strategy = cheapest_strategy(state, &cost);
+	FlashStrategy strategy = flash_cheapest_strategy(observe(state));
 
-	if (strategy != FLASH_STRATEGY_SKETCHES || state->cursor.keys.count == 0 ||
-		state->stats.counted)
+	if (strategy != FLASH_STRATEGY_SKETCHES || state->stats.key_count == 0 || state->stats.counted)
 		return strategy;
 	count_allowed(state);
 	consider_bitmaps(state, false);
-	return cheapest_strategy(state, &cost);
+	return flash_cheapest_strategy(observe(state));
 }
 
 static void
@@ -215,6 +221,11 @@ needs_exact_scan(const FlashScanState *state)
 		   (state->plan.nulls_first && flash_cursor_may_have(cursor, FLASH_UNRANKED_NULL));
 }
 
+/*
+ * Buy what knowledge pays, cheapest first: a join's keys, bitmaps, a count of the allowed nodes.
+ * Then take the cheapest way on. A walk that tests rows itself may go long without offering one, so
+ * it is made to pause for the next review.
+ */
 void
 flash_strategy_review(FlashStream *stream)
 {
@@ -224,6 +235,7 @@ flash_strategy_review(FlashStream *stream)
 
 	if (!state->plan.filtered && !forced)
 		return;
+	observe(state);
 	consider_join(state);
 	if (state->filter.tids != NULL && !state->stats.counted)
 		learn_from_bitmaps(state);

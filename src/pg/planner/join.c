@@ -7,7 +7,6 @@
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/subselect.h"
@@ -17,8 +16,9 @@
 #include "utils/memutils.h"
 #include "utils/selfuncs.h"
 
+#include "pg/executor/score.h"
+#include "pg/planner/inheritance.h"
 #include "pg/planner/join.h"
-#include "pg/planner/order.h"
 
 /* A join that keeps a greater share of the rows is as cheap to apply above the scan. */
 #define MAX_SHARE 0.5

@@ -9,46 +9,34 @@
 #include "optimizer/paths.h"
 #include "optimizer/restrictinfo.h"
 #include "utils/lsyscache.h"
-#include "utils/rel.h"
 
-#include "pg/executor/score.h"
 #include "pg/planner/keys.h"
 
-/* An operator's call, or its calls on an array's elements. */
-typedef struct Comparison
-{
-	Oid operator;
-	Oid collation;
-	List *arguments;
-} Comparison;
-
 static bool
-as_comparison(const Expr *expr, Comparison *comparison)
+compares_key(IndexOptInfo *index, int column, Oid operator, Oid collation, List *arguments)
 {
-	const OpExpr *op = (const OpExpr *) expr;
-	const ScalarArrayOpExpr *any = (const ScalarArrayOpExpr *) expr;
+	Oid own_collation = index->indexcollations[column];
 
-	if (IsA(expr, OpExpr))
-		*comparison = (Comparison){op->opno, op->inputcollid, op->args};
-	else if (IsA(expr, ScalarArrayOpExpr) && any->useOr)
-		*comparison = (Comparison){any->opno, any->inputcollid, any->args};
-	else
-		return false;
-	return list_length(comparison->arguments) == 2;
+	return list_length(arguments) == 2 &&
+		   match_index_to_operand(linitial(arguments), column, index) &&
+		   op_in_opfamily(operator, index->opfamily[column]) &&
+		   (!OidIsValid(own_collation) || own_collation == collation) &&
+		   !contain_var_clause(lsecond(arguments)) && flash_is_repeatable(lsecond(arguments));
 }
 
 static bool
-compares_key(IndexOptInfo *index, int column, const Expr *expr)
+tests_key(IndexOptInfo *index, int column, const Expr *expr)
 {
-	Oid collation = index->indexcollations[column];
-	Comparison comparison;
+	const NullTest *test = (const NullTest *) expr;
+	const OpExpr *op = (const OpExpr *) expr;
+	const ScalarArrayOpExpr *any = (const ScalarArrayOpExpr *) expr;
 
-	return as_comparison(expr, &comparison) &&
-		   match_index_to_operand(linitial(comparison.arguments), column, index) &&
-		   op_in_opfamily(comparison.operator, index->opfamily[column]) &&
-		   (!OidIsValid(collation) || collation == comparison.collation) &&
-		   !contain_var_clause(lsecond(comparison.arguments)) &&
-		   flash_is_repeatable(lsecond(comparison.arguments));
+	if (IsA(expr, NullTest))
+		return !test->argisrow && match_index_to_operand((Node *) test->arg, column, index);
+	if (IsA(expr, OpExpr))
+		return compares_key(index, column, op->opno, op->inputcollid, op->args);
+	return IsA(expr, ScalarArrayOpExpr) && any->useOr &&
+		   compares_key(index, column, any->opno, any->inputcollid, any->args);
 }
 
 static Expr *
@@ -90,17 +78,11 @@ as_boolean_equality(Expr *expr)
 static Expr *
 match_column(IndexOptInfo *index, int column, Expr *expr)
 {
-	const NullTest *test = (const NullTest *) expr;
-
-	if (IsA(expr, NullTest) && !test->argisrow &&
-		match_index_to_operand((Node *) test->arg, column, index))
+	if (tests_key(index, column, expr))
 		return expr;
-	if (compares_key(index, column, expr))
-		return expr;
-	if (compares_key(index, column, commuted(expr)))
+	if (tests_key(index, column, commuted(expr)))
 		return commuted(expr);
-	if (index->opcintype[column] == BOOLOID &&
-		compares_key(index, column, as_boolean_equality(expr)))
+	if (index->opcintype[column] == BOOLOID && tests_key(index, column, as_boolean_equality(expr)))
 		return as_boolean_equality(expr);
 	return NULL;
 }
@@ -141,35 +123,4 @@ flash_match_join_key(IndexOptInfo *index, RestrictInfo *join)
 	if (join != NULL)
 		flash_match_keys(index, list_make1(join), &matched);
 	return matched.columns != NIL ? linitial_int(matched.columns) : 0;
-}
-
-Expr *
-flash_key_argument(const Expr *test)
-{
-	Comparison comparison;
-
-	return as_comparison(test, &comparison) ? lsecond(comparison.arguments) : NULL;
-}
-
-ScanKeyData
-flash_scan_key(Relation index, int column, const Expr *test, NullableDatum argument)
-{
-	ScanKeyData key = {.sk_attno = (AttrNumber) (column + 1), .sk_argument = argument.value};
-	Comparison comparison;
-	int strategy;
-	Oid left_type;
-
-	if (!as_comparison(test, &comparison))
-	{
-		key.sk_flags = castNode(NullTest, (Expr *) test)->nulltesttype == IS_NULL
-						   ? SK_SEARCHNULL
-						   : SK_SEARCHNOTNULL;
-		return key;
-	}
-	get_op_opfamily_properties(comparison.operator, index->rd_opfamily[column], false, &strategy,
-							   &left_type, &key.sk_subtype);
-	key.sk_strategy = (StrategyNumber) strategy;
-	key.sk_flags =
-		(argument.isnull ? SK_ISNULL : 0) | (IsA(test, ScalarArrayOpExpr) ? SK_SEARCHARRAY : 0);
-	return key;
 }

@@ -1,44 +1,56 @@
 #include "postgres.h"
 
-#include "access/stratnum.h"
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/appendinfo.h"
-#include "optimizer/pathnode.h"
+#include "optimizer/clauses.h"
 #include "utils/lsyscache.h"
 
 #include "pg/base/compatibility.h"
 #include "pg/base/settings.h"
-#include "pg/planner/index_cost.h"
+#include "pg/planner/inheritance.h"
 #include "pg/planner/order.h"
 
 /* The one operator of each class. */
 #define DISTANCE_STRATEGY 1
 
-static AppendRelInfo *
-parent_link(const PlannerInfo *root, const RelOptInfo *rel)
+/* The planner makes min(x) into a query of its own, ordered by x, whose one column it names so. */
+static bool
+stands_for_aggregate(const PlannerInfo *root)
 {
-	return root->append_rel_array != NULL ? root->append_rel_array[rel->relid] : NULL;
+	const char *name;
+
+	if (root->parent_root == NULL || !root->parent_root->parse->hasAggs ||
+		list_length(root->processed_tlist) != 1)
+		return false;
+	name = linitial_node(TargetEntry, root->processed_tlist)->resname;
+	return name != NULL && strcmp(name, "agg_target") == 0;
 }
 
-RelOptInfo *
-flash_named_table(PlannerInfo *root, RelOptInfo *rel)
+/*
+ * A query vector that a set-returning or window function gives is not there until after the scan.
+ * One with a SubPlan would be compiled both for the scan and for its output.
+ */
+static bool
+is_beyond_scan(const PathKey *pathkey)
 {
-	for (const AppendRelInfo *link; (link = parent_link(root, rel)) != NULL;)
-		rel = find_base_rel(root, (int) link->parent_relid);
-	return rel;
+	Node *expr = (Node *) linitial_node(EquivalenceMember, pathkey->pk_eclass->ec_members)->em_expr;
+
+	return expression_returns_set(expr) || contain_window_function(expr) || contain_subplans(expr);
 }
 
-Expr *
-flash_translate(PlannerInfo *root, const RelOptInfo *rel, Expr *expr)
+bool
+flash_order_is_requested(const PlannerInfo *root)
 {
-	AppendRelInfo *link = parent_link(root, rel);
+	const Query *query = root->parse;
 
-	if (link == NULL)
-		return expr;
-	expr = flash_translate(root, find_base_rel(root, (int) link->parent_relid), expr);
-	return (Expr *) adjust_appendrel_attrs(root, (Node *) expr, 1, &link);
+	if (root->query_pathkeys == NIL || query->hasAggs || query->groupClause != NIL ||
+		query->groupingSets != NIL || stands_for_aggregate(root) ||
+		is_beyond_scan(linitial(root->query_pathkeys)))
+		return false;
+	if (root->sort_pathkeys != NIL)
+		return linitial(root->sort_pathkeys) == linitial(root->query_pathkeys);
+	return root->window_pathkeys != NIL && query->limitCount != NULL;
 }
 
 static FlashMeasure
@@ -96,26 +108,4 @@ flash_match_order(PlannerInfo *root, IndexOptInfo *index, FlashOrder *order)
 		return true;
 	}
 	return false;
-}
-
-bool
-flash_has_limit(const PlannerInfo *root)
-{
-	const Node *count = root->parse->limitCount;
-
-	return count != NULL && !(IsA(count, Const) && ((const Const *) count)->constisnull);
-}
-
-/* The planner's limit_tuples is an estimate unless the clauses are constants. */
-bool
-flash_takes_at_most(const PlannerInfo *root, int64 rows)
-{
-	const Query *query = root->parse;
-
-	return root->limit_tuples > 0 && root->limit_tuples <= (double) rows &&
-		   IsA(query->limitCount, Const) &&
-		   (query->limitOffset == NULL || IsA(query->limitOffset, Const)) &&
-		   query->limitOption != LIMIT_OPTION_WITH_TIES && query->rowMarks == NIL &&
-		   list_length(root->query_pathkeys) == 1 &&
-		   bms_membership(root->all_baserels) == BMS_SINGLETON;
 }

@@ -1,4 +1,4 @@
-/* Which orders of a query an index can give, and how many rows its LIMIT takes. */
+/* Which orders of a query an index can give. */
 #ifndef FLASH_PG_PLANNER_ORDER_H
 #define FLASH_PG_PLANNER_ORDER_H
 
@@ -14,18 +14,14 @@ typedef struct FlashOrder
 	bool descends;
 } FlashOrder;
 
+/*
+ * Does the query ask for the nearest rows, by ORDER BY or by a window's order under a LIMIT? The
+ * planner also wants sorted rows for min(), GROUP BY, DISTINCT, UNION and ordered aggregates, whose
+ * answers an approximate order would make wrong.
+ */
+extern bool flash_order_is_requested(const PlannerInfo *root);
+
 /* Returns false unless the first key of the query's order is one that `index` may give. */
 extern bool flash_match_order(PlannerInfo *root, IndexOptInfo *index, FlashOrder *order);
-
-/* The table that the query names: `rel` itself, or the one it is a partition or child of. */
-extern RelOptInfo *flash_named_table(PlannerInfo *root, RelOptInfo *rel);
-
-/* Restate an expression over that table in terms of `rel`. */
-extern Expr *flash_translate(PlannerInfo *root, const RelOptInfo *rel, Expr *expr);
-
-extern bool flash_has_limit(const PlannerInfo *root);
-
-/* Will the query take at most `rows` rows from its one table, if that applies all conditions? */
-extern bool flash_takes_at_most(const PlannerInfo *root, int64 rows);
 
 #endif

@@ -11,7 +11,6 @@
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
-#include "optimizer/planner.h"
 #include "optimizer/restrictinfo.h"
 
 #include "core/search/stream.h"
@@ -19,12 +18,13 @@
 #include "pg/base/settings.h"
 #include "pg/executor/scan_node.h"
 #include "pg/executor/scan_plan.h"
-#include "pg/executor/sort_node.h"
+#include "pg/planner/bitmap_path.h"
 #include "pg/planner/index_cost.h"
 #include "pg/planner/join.h"
+#include "pg/planner/keys.h"
+#include "pg/planner/limit.h"
 #include "pg/planner/order.h"
 #include "pg/planner/scan_path.h"
-#include "pg/planner/sort_path.h"
 
 /* Another index that is expected to leave this few rows is left to do so: a sort is then faster. */
 #define FEW_ROWS 64
@@ -53,18 +53,12 @@ typedef struct FlashScanPath
 } FlashScanPath;
 
 static set_rel_pathlist_hook_type next_rel_hook;
-static create_upper_paths_hook_type next_upper_hook;
-
-static bool
-is_flash_index(const IndexOptInfo *index)
-{
-	return index->amcostestimate == flash_cost_estimate;
-}
 
 static bool
 is_flash_index_path(const Path *path)
 {
-	return IsA(path, IndexPath) && is_flash_index(((const IndexPath *) path)->indexinfo);
+	return IsA(path, IndexPath) &&
+		   ((const IndexPath *) path)->indexinfo->amcostestimate == flash_cost_estimate;
 }
 
 /* The server's own test does not look into a sub-select that has been planned. */
@@ -128,19 +122,6 @@ classify(const PlannerInfo *root, List *clauses, FlashMeasure measure, Condition
 	return true;
 }
 
-/*
- * The child was planned as a bitmap heap scan, perhaps under a gate. Only its bitmap is wanted; or
- * each of an intersection's, cheapest first, since the scan may not need them all.
- */
-static List *
-bitmaps_of(Plan *plan)
-{
-	while (!IsA(plan, BitmapHeapScan))
-		plan = outerPlan(plan);
-	plan = outerPlan(plan);
-	return IsA(plan, BitmapAnd) ? ((BitmapAnd *) plan)->bitmapplans : list_make1(plan);
-}
-
 static Plan *
 make_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, List *clauses,
 		  List *children)
@@ -152,7 +133,7 @@ make_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, L
 	classify(root, clauses, flash_scan_plan_measure(&plan), &conditions);
 	plan.filter_count = list_length(conditions.filters);
 	plan.threshold_count = list_length(conditions.thresholds);
-	flash_scan_plan_pack(&plan, &scan->custom_exprs, &scan->custom_private);
+	flash_scan_plan_pack(&plan, scan);
 	scan->scan.plan.qual = extract_actual_clauses(
 		list_concat(list_concat(conditions.filters, conditions.thresholds), conditions.volatiles),
 		false);
@@ -161,7 +142,7 @@ make_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, L
 	scan->flags = path->flags;
 	scan->methods = &flash_scan_methods;
 	if (children != NIL)
-		scan->custom_plans = bitmaps_of(linitial(children));
+		scan->custom_plans = flash_bitmap_plans(linitial(children));
 	return &scan->scan.plan;
 }
 
@@ -169,44 +150,6 @@ static const CustomPathMethods path_methods = {
 	.CustomName = FLASH_SCAN_NAME,
 	.PlanCustomPath = make_plan,
 };
-
-/* A bitmap's conditions are tested again among the filters. */
-static List *
-repeatable_conditions(List *conditions, List *more_conditions)
-{
-	List *result = NIL;
-	ListCell *cell;
-
-	foreach (cell, conditions)
-		if (flash_is_repeatable((Node *) lfirst_node(RestrictInfo, cell)->clause))
-			result = lappend(result, lfirst(cell));
-	return list_concat(result, more_conditions);
-}
-
-/* A copy of `rel` that has no paths or joins, and only the indexes that give bitmaps. */
-static RelOptInfo *
-copy_for_bitmaps(const RelOptInfo *rel, List *more_conditions)
-{
-	RelOptInfo *copy = memcpy(palloc(sizeof(RelOptInfo)), rel, sizeof(RelOptInfo));
-	ListCell *cell;
-
-	copy->pathlist = copy->partial_pathlist = copy->joininfo = copy->indexlist = NIL;
-	copy->has_eclass_joins = copy->consider_parallel = copy->consider_startup = false;
-	copy->baserestrictinfo = repeatable_conditions(rel->baserestrictinfo, more_conditions);
-	foreach (cell, rel->indexlist)
-	{
-		IndexOptInfo *index = lfirst(cell);
-
-		if (!index->amhasgetbitmap || is_flash_index(index))
-			continue;
-		index = memcpy(palloc(sizeof(IndexOptInfo)), index, sizeof(IndexOptInfo));
-		index->rel = copy;
-		index->amhasgettuple = false;
-		index->indrestrictinfo = repeatable_conditions(index->indrestrictinfo, more_conditions);
-		copy->indexlist = lappend(copy->indexlist, index);
-	}
-	return copy;
-}
 
 /* A join's test, or NULL, as if it were one of the query's own conditions on the table. */
 static RestrictInfo *
@@ -220,24 +163,6 @@ as_condition(PlannerInfo *root, Expr *join_test)
 	info->security_level = root->qual_security_level;
 	info->leakproof = !contain_leaked_vars((Node *) join_test);
 	return info;
-}
-
-/* The table's own list will have lost this path if the estimates favoured any other. */
-static BitmapHeapPath *
-best_bitmap(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *join)
-{
-	RelOptInfo *copy;
-	BitmapHeapPath *path;
-
-	if (!enable_bitmapscan || list_length(rel->indexlist) == 1)
-		return NULL;
-	copy = copy_for_bitmaps(rel, join != NULL ? list_make1(join) : NIL);
-	create_index_paths(root, copy);
-	if (copy->pathlist == NIL)
-		return NULL;
-	path = linitial_node(BitmapHeapPath, copy->pathlist);
-	Assert(path->path.param_info == NULL);
-	return path;
 }
 
 /* Of the paths that need no other table's row. The list is in order of cost. */
@@ -254,20 +179,6 @@ cheapest_unordered(const RelOptInfo *rel)
 			return path;
 	}
 	return NULL;
-}
-
-/*
- * Partitions share a LIMIT, so none starts with all of it. An OFFSET does not count, since all the
- * pages of a query must search alike.
- */
-static Expr *
-first_batch_of(const PlannerInfo *root, const RelOptInfo *rel)
-{
-	Node *count = root->parse->limitCount;
-
-	if (!flash_has_limit(root) || rel->reloptkind != RELOPT_BASEREL || !flash_is_repeatable(count))
-		return NULL;
-	return (Expr *) copyObject(count);
 }
 
 static bool
@@ -294,8 +205,8 @@ describe_scan(PlannerInfo *root, IndexOptInfo *index, const FlashOrder *order,
 	return (FlashScanPlan){
 		.index = index->indexoid,
 		.distance = order->distance,
-		.limit = first_batch_of(root, rel),
-		.join_test = join.test,
+		.limit = flash_first_batch(root, rel),
+		.join_test = (ScalarArrayOpExpr *) join.test,
 		.keys = keys,
 		.join_column = flash_match_join_key(index, as_condition(root, join.test)),
 		.max_join_keys = join.max_keys,
@@ -340,27 +251,11 @@ set_costs(PlannerInfo *root, FlashScanPath *flash, IndexOptInfo *index, bool has
 	path->total_cost = Min(path->total_cost, path->startup_cost + price * unordered->total_cost);
 }
 
-static void
-attach_bitmap(PlannerInfo *root, FlashScanPath *flash)
-{
-	BitmapHeapPath *bitmap =
-		best_bitmap(root, flash->custom.path.parent, as_condition(root, flash->plan.join_test));
-
-	if (bitmap != NULL)
-		flash->custom.custom_paths = list_make1(bitmap);
-}
-
 /* An index scan's first batch is all that a short query without conditions needs. */
 static bool
 index_scan_suffices(const PlannerInfo *root, const IndexOptInfo *index)
 {
 	return index->indrestrictinfo == NIL && flash_takes_at_most(root, FLASH_BASE_ROWS);
-}
-
-static bool
-is_worth_offering(const PlannerInfo *root, const IndexOptInfo *index, const FlashOrder *order)
-{
-	return order->rewritten || index->indrestrictinfo != NIL || flash_has_limit(root);
 }
 
 static bool
@@ -373,7 +268,10 @@ is_heap(const RangeTblEntry *entry)
 	return result;
 }
 
-/* An exact scan meets rows outside a partial index, so the filters alone must rule those out. */
+/*
+ * Offer a FlashScan in place of the index's plain scans, which see no LIMIT and few conditions. An
+ * exact scan meets rows outside a partial index, so the filters alone must rule those out.
+ */
 static void
 offer_scan(PlannerInfo *root, IndexOptInfo *index)
 {
@@ -385,7 +283,8 @@ offer_scan(PlannerInfo *root, IndexOptInfo *index)
 	ListCell *cell;
 
 	if ((index_scan_suffices(root, index) && !flash_rewrite_order) ||
-		!flash_match_order(root, index, &order) || !is_worth_offering(root, index, &order) ||
+		!flash_match_order(root, index, &order) ||
+		!(order.rewritten || index->indrestrictinfo != NIL || flash_has_limit(root)) ||
 		!classify(root, rel->baserestrictinfo,
 				  (FlashMeasure){order.distance->opno, linitial(order.distance->args)},
 				  &conditions) ||
@@ -409,7 +308,7 @@ offer_scan(PlannerInfo *root, IndexOptInfo *index)
 									   is_parallel_safe(root, (Node *) flash->plan.limit);
 	set_costs(root, flash, index, conditions.thresholds != NIL);
 	if (flash->plan.filtered)
-		attach_bitmap(root, flash);
+		flash->custom.custom_paths = flash_bitmap_paths(root, rel, as_condition(root, join.test));
 
 	foreach (cell, rel->pathlist)
 		if (IsA(lfirst(cell), IndexPath) && lfirst_node(IndexPath, cell)->indexinfo == index)
@@ -433,7 +332,7 @@ offer_scans(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *ent
 	{
 		IndexOptInfo *index = lfirst(cell);
 
-		if (is_flash_index(index) && !index->hypothetical &&
+		if (index->amcostestimate == flash_cost_estimate && !index->hypothetical &&
 			(index->indpred == NIL || index->predOK))
 			offer_scan(root, index);
 	}
@@ -455,23 +354,10 @@ flash_path_may_be_late(const PlannerInfo *root, Path *path)
 		   !flash_takes_at_most(root, is_one_batch ? FLASH_SURE_BATCH : FLASH_BASE_ROWS);
 }
 
-static void
-sort_final_rows(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, RelOptInfo *output,
-				void *extra)
-{
-	if (next_upper_hook != NULL)
-		next_upper_hook(root, stage, input, output, extra);
-	if (stage == UPPERREL_FINAL)
-		flash_sort_late_rows(root, output);
-}
-
 void
-flash_install_planner_hooks(void)
+flash_install_scan_hook(void)
 {
 	RegisterCustomScanMethods(&flash_scan_methods);
-	RegisterCustomScanMethods(&flash_sort_methods);
 	next_rel_hook = set_rel_pathlist_hook;
 	set_rel_pathlist_hook = offer_scans;
-	next_upper_hook = create_upper_paths_hook;
-	create_upper_paths_hook = sort_final_rows;
 }

@@ -9,7 +9,7 @@
 
 #include "nodes/pathnodes.h"
 
-extern void flash_install_planner_hooks(void);
+extern void flash_install_scan_hook(void);
 
 /* Is this a scan of a flash_hnsw index that may return a row late before the LIMIT is reached? */
 extern bool flash_path_may_be_late(const PlannerInfo *root, Path *path);

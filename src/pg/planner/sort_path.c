@@ -5,11 +5,13 @@
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
+#include "optimizer/planner.h"
 #include "parser/parsetree.h"
 #include "utils/fmgroids.h"
 
+#include "pg/executor/score.h"
 #include "pg/executor/sort_node.h"
-#include "pg/planner/order.h"
+#include "pg/planner/limit.h"
 #include "pg/planner/scan_path.h"
 #include "pg/planner/sort_path.h"
 
@@ -61,6 +63,8 @@ static const Shape shapes[] = {
 	{UNARY(UpperUniquePath, subpath), 0},
 	{UNARY(WindowAggPath, subpath), 0},
 };
+
+static create_upper_paths_hook_type next_upper_hook;
 
 static const Shape *
 shape_of(const Path *path)
@@ -304,14 +308,17 @@ meet_demand(PlannerInfo *root, Path *path, Demand demand)
 	return path;
 }
 
-void
-flash_sort_late_rows(PlannerInfo *root, RelOptInfo *final_rel)
+static void
+sort_late_rows(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, RelOptInfo *output,
+			   void *extra)
 {
 	ListCell *cell;
 
-	if (!flash_has_limit(root))
+	if (next_upper_hook != NULL)
+		next_upper_hook(root, stage, input, output, extra);
+	if (stage != UPPERREL_FINAL || !flash_has_limit(root))
 		return;
-	foreach (cell, final_rel->pathlist)
+	foreach (cell, output->pathlist)
 	{
 		LimitPath *limit = lfirst(cell);
 		Demand demand = {.ordered = true};
@@ -322,4 +329,12 @@ flash_sort_late_rows(PlannerInfo *root, RelOptInfo *final_rel)
 			demand.limit = limit;
 		limit->subpath = meet_demand(root, limit->subpath, demand);
 	}
+}
+
+void
+flash_install_sort_hook(void)
+{
+	RegisterCustomScanMethods(&flash_sort_methods);
+	next_upper_hook = create_upper_paths_hook;
+	create_upper_paths_hook = sort_late_rows;
 }

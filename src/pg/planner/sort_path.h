@@ -8,9 +8,6 @@
 #ifndef FLASH_PG_PLANNER_SORT_PATH_H
 #define FLASH_PG_PLANNER_SORT_PATH_H
 
-#include "nodes/pathnodes.h"
-
-/* Add the FlashSorts that the paths of a query's final relation need. */
-extern void flash_sort_late_rows(PlannerInfo *root, RelOptInfo *final_rel);
+extern void flash_install_sort_hook(void);
 
 #endif

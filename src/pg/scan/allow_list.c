@@ -21,13 +21,15 @@ test_tids(FlashAllowList *list, const FlashDirectoryRun *run, uint64 *passes)
 
 #pragma GCC unroll 8
 		for (int i = Min(run->count - first, 64) - 1; i >= 0; i--)
-			word = 2 * word + flash_sieve_passes(sieve, &entries[i]);
+			word = 2 * word +
+				   flash_sieve_passes(sieve, entries[i].ip_blkid.bi_lo, entries[i].ip_posid);
 		for (*passes = word; word != 0; word &= word - 1)
 		{
 			int i = pg_rightmost_one_pos64(word);
 
 			if (!flash_entry_is_several(&entries[i]) &&
-				!flash_tid_set_contains(list->tids, &entries[i]))
+				!flash_tid_set_contains(list->tids, BlockIdGetBlockNumber(&entries[i].ip_blkid),
+										entries[i].ip_posid))
 				*passes ^= UINT64CONST(1) << i;
 		}
 	}
@@ -73,7 +75,7 @@ read_leaf(FlashAllowList *list, const FlashFieldBits *bits, uint32 leaf)
 	if (bits->test == NULL && list->sieve == NULL)
 	{
 		list->sieve = flash_tid_sieve(list->tids);
-		flash_sieve_add(list->sieve, &(ItemPointerData){.ip_posid = FLASH_SEVERAL_ROWS});
+		flash_sieve_add(list->sieve, 0, FLASH_SEVERAL_ROWS);
 	}
 	MemoryContextSwitchTo(caller);
 	if (!flash_directory_read(&list->directory, bits->field, leaf, &run))

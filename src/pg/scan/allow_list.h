@@ -9,8 +9,8 @@
 #define FLASH_PG_SCAN_ALLOW_LIST_H
 
 #include "core/search/steering.h"
+#include "core/search/tid_set.h"
 #include "pg/scan/key_filter.h"
-#include "pg/scan/tid_set.h"
 #include "pg/storage/directory.h"
 
 typedef struct FlashFieldBits

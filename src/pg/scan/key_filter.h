@@ -6,7 +6,7 @@
 #ifndef FLASH_PG_SCAN_KEY_FILTER_H
 #define FLASH_PG_SCAN_KEY_FILTER_H
 
-#include "pg/scan/ranges.h"
+#include "pg/scan/scan_key.h"
 
 /* All the conditions on one column. */
 typedef struct FlashKeyTest

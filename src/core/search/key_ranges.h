@@ -1,10 +1,15 @@
-/* The keys that may satisfy a condition on one key column, as a set of ranges. */
-#ifndef FLASH_PG_SCAN_RANGES_H
-#define FLASH_PG_SCAN_RANGES_H
+/* A set of keys, which are unsigned numbers of up to 128 bits, as ranges. */
+#ifndef FLASH_CORE_SEARCH_KEY_RANGES_H
+#define FLASH_CORE_SEARCH_KEY_RANGES_H
 
-#include "access/skey.h"
+#include "core/base/host.h"
 
-#include "pg/catalog/key.h"
+/* Only a key of 16 bytes uses `high`. */
+typedef struct FlashKey
+{
+	uint64_t high;
+	uint64_t low;
+} FlashKey;
 
 /* Both ends are included. */
 typedef struct FlashKeyRange
@@ -21,13 +26,19 @@ typedef struct FlashKeyRanges
 	size_t capacity;
 } FlashKeyRanges;
 
-/*
- * Of the scan key, which must be on a key column, this reads sk_attno and sk_flags, and unless it
- * tests for NULL, sk_strategy (B-tree's), sk_subtype and sk_argument. Both functions allocate in
- * the current memory context.
- */
-extern FlashKeyRanges flash_key_ranges(Relation index, const ScanKeyData *scan_key);
+/* Add a range, which may be empty. Unless it lies past all the others, normalise the set after. */
+extern void flash_key_ranges_add(FlashKeyRanges *set, FlashKey first, FlashKey last);
+
+/* Sort the ranges, and join those that overlap. */
+extern void flash_key_ranges_normalise(FlashKeyRanges *set);
+
 extern FlashKeyRanges flash_key_ranges_intersect(FlashKeyRanges a, FlashKeyRanges b);
+
+static inline bool
+flash_key_less(FlashKey a, FlashKey b)
+{
+	return a.high != b.high ? a.high < b.high : a.low < b.low;
+}
 
 static inline bool
 flash_key_ranges_contain(const FlashKeyRanges *set, FlashKey key)

@@ -2,19 +2,19 @@
  * A set of heap TIDs that can be probed, which a TIDBitmap cannot. Each block has as many bits as
  * the fullest needs, so the set takes about one for each row of the table.
  */
-#ifndef FLASH_PG_SCAN_TID_SET_H
-#define FLASH_PG_SCAN_TID_SET_H
+#ifndef FLASH_CORE_SEARCH_TID_SET_H
+#define FLASH_CORE_SEARCH_TID_SET_H
 
-#include "storage/itemptr.h"
+#include "core/base/arithmetic.h"
 
 /* In place of an offset: all rows of the block. Its bit answers for offsets that have none. */
-#define FLASH_WHOLE_BLOCK InvalidOffsetNumber
+#define FLASH_WHOLE_BLOCK 0
 
 typedef struct FlashTidSet
 {
-	BlockNumber blocks;
+	uint32_t blocks;
 	int shift; /* each block has 1 << shift bits, one for each offset */
-	uint64 *words;
+	uint64_t *words;
 } FlashTidSet;
 
 typedef struct FlashTidCount
@@ -24,8 +24,8 @@ typedef struct FlashTidCount
 } FlashTidCount;
 
 /* An empty set, which ignores the blocks from `blocks` on. */
-extern FlashTidSet *flash_tid_set_create(BlockNumber blocks);
-extern void flash_tid_set_add(FlashTidSet *set, BlockNumber block, OffsetNumber offset);
+extern FlashTidSet *flash_tid_set_create(uint32_t blocks);
+extern void flash_tid_set_add(FlashTidSet *set, uint32_t block, uint16_t offset);
 
 /* Remove the rows that are not in `other`. Whole blocks stay. */
 extern void flash_tid_set_intersect(FlashTidSet *set, const FlashTidSet *other);
@@ -35,17 +35,15 @@ extern FlashTidCount flash_tid_set_count(const FlashTidSet *set, double rows_per
 extern void flash_tid_set_free(FlashTidSet *set);
 
 /* The first block from `block` on that has a row in the set; `set->blocks` if there is none. */
-extern BlockNumber flash_tid_set_next_block(const FlashTidSet *set, BlockNumber block);
+extern uint32_t flash_tid_set_next_block(const FlashTidSet *set, uint32_t block);
 
 static inline bool
-flash_tid_set_contains(const FlashTidSet *set, const ItemPointerData *tid)
+flash_tid_set_contains(const FlashTidSet *set, uint32_t block, uint16_t offset)
 {
-	uint32 block = ItemPointerGetBlockNumberNoCheck(tid);
-	uint32 offset = ItemPointerGetOffsetNumberNoCheck(tid);
-	uint64 bit =
-		((uint64) block << set->shift) + (offset >> set->shift == 0 ? offset : FLASH_WHOLE_BLOCK);
+	uint64_t bit =
+		((uint64_t) block << set->shift) + (offset >> set->shift == 0 ? offset : FLASH_WHOLE_BLOCK);
 
-	return block < set->blocks && set->words[bit / 64] >> bit % 64 & 1;
+	return block < set->blocks && flash_bit_test(set->words, bit);
 }
 
 /*
@@ -55,21 +53,21 @@ flash_tid_set_contains(const FlashTidSet *set, const ItemPointerData *tid)
  */
 typedef struct FlashTidSieve
 {
-	uint32 offsets[PG_UINT16_MAX + 1];
+	uint32_t offsets[UINT16_MAX + 1];
 } FlashTidSieve;
 
 extern FlashTidSieve *flash_tid_sieve(const FlashTidSet *set);
 
 static inline void
-flash_sieve_add(FlashTidSieve *sieve, const ItemPointerData *tid)
+flash_sieve_add(FlashTidSieve *sieve, uint16_t low_block_bits, uint16_t offset)
 {
-	sieve->offsets[tid->ip_blkid.bi_lo] |= 1U << tid->ip_posid % 32;
+	sieve->offsets[low_block_bits] |= offset == FLASH_WHOLE_BLOCK ? UINT32_MAX : 1U << offset % 32;
 }
 
-static inline uint32
-flash_sieve_passes(const FlashTidSieve *sieve, const ItemPointerData *tid)
+static inline uint32_t
+flash_sieve_passes(const FlashTidSieve *sieve, uint16_t low_block_bits, uint16_t offset)
 {
-	return sieve->offsets[tid->ip_blkid.bi_lo] >> tid->ip_posid % 32 & 1;
+	return sieve->offsets[low_block_bits] >> offset % 32 & 1;
 }
 
 #endif

@@ -13,8 +13,7 @@
 #include "utils/syscache.h"
 #include "utils/timestamp.h"
 
-#include "core/search/min_heap.h"
-#include "pg/scan/ranges.h"
+#include "pg/scan/scan_key.h"
 
 /* Days from 2000. Conversions between dates and timestamps cannot overflow within this. */
 #define CONVERTIBLE_DAYS INT64CONST(2000000)
@@ -29,41 +28,6 @@ typedef struct Bracket
 	int64 below;
 	int64 above;
 } Bracket;
-
-static void
-add_range(FlashKeyRanges *set, FlashKey first, FlashKey last)
-{
-	if (flash_key_less(last, first))
-		return;
-	set->ranges = flash_reserve(set->ranges, &set->capacity, set->count + 1, sizeof(FlashKeyRange));
-	set->ranges[set->count++] = (FlashKeyRange){first, last};
-}
-
-static int
-compare_ranges(const void *a, const void *b)
-{
-	FlashKey left = ((const FlashKeyRange *) a)->first;
-	FlashKey right = ((const FlashKeyRange *) b)->first;
-
-	return flash_key_less(right, left) - flash_key_less(left, right);
-}
-
-/* Sort the ranges, and join those that overlap. */
-static void
-normalise(FlashKeyRanges *set)
-{
-	FlashKeyRange *kept = set->ranges;
-
-	if (set->count == 0)
-		return;
-	qsort(set->ranges, set->count, sizeof(FlashKeyRange), compare_ranges);
-	for (const FlashKeyRange *next = kept + 1; next < set->ranges + set->count; next++)
-		if (flash_key_less(kept->last, next->first))
-			*++kept = *next;
-		else if (flash_key_less(kept->last, next->last))
-			kept->last = next->last;
-	set->count = kept + 1 - set->ranges;
-}
 
 static bool
 is_datetime(Oid type)
@@ -111,8 +75,8 @@ bracket_datetime(Oid column, Oid type, int64 number)
 static void
 add_comparison(FlashKeyRanges *set, StrategyNumber strategy, FlashKey below, FlashKey above)
 {
-	add_range(set, strategy >= BTEqualStrategyNumber ? below : least_key,
-			  strategy <= BTEqualStrategyNumber ? above : greatest_key);
+	flash_key_ranges_add(set, strategy >= BTEqualStrategyNumber ? below : least_key,
+						 strategy <= BTEqualStrategyNumber ? above : greatest_key);
 }
 
 static void
@@ -158,16 +122,16 @@ add_enum_range(FlashKeyRanges *set, Oid type, StrategyNumber strategy, Datum arg
 		Datum order = OidFunctionCall2(F_ENUM_CMP, ObjectIdGetDatum(label), argument);
 
 		if (!satisfies(strategy, DatumGetInt32(order)))
-			add_range(&failing, (FlashKey){.low = label}, (FlashKey){.low = label});
+			flash_key_ranges_add(&failing, (FlashKey){.low = label}, (FlashKey){.low = label});
 	}
 	ReleaseSysCacheList(labels);
-	normalise(&failing);
+	flash_key_ranges_normalise(&failing);
 	for (size_t i = 0; i < failing.count; i++)
 	{
-		add_range(set, next, (FlashKey){.low = failing.ranges[i].first.low - 1});
+		flash_key_ranges_add(set, next, (FlashKey){.low = failing.ranges[i].first.low - 1});
 		next.low = failing.ranges[i].last.low + 1;
 	}
-	add_range(set, next, greatest_key);
+	flash_key_ranges_add(set, next, greatest_key);
 }
 
 static void
@@ -216,34 +180,15 @@ flash_key_ranges(Relation index, const ScanKeyData *scan_key)
 	FlashKeyRanges set = {0};
 
 	if (scan_key->sk_flags & SK_SEARCHNULL)
-		add_range(&set, null_key, null_key);
+		flash_key_ranges_add(&set, null_key, null_key);
 	else if (scan_key->sk_flags & SK_SEARCHNOTNULL)
-		add_range(&set, least_key, greatest_key);
+		flash_key_ranges_add(&set, least_key, greatest_key);
 	else if (scan_key->sk_flags & SK_ISNULL)
 		return set;
 	else if (scan_key->sk_flags & SK_SEARCHARRAY)
 		add_elements(&set, index, scan_key);
 	else
 		add_argument(&set, index, scan_key, scan_key->sk_argument);
-	normalise(&set);
+	flash_key_ranges_normalise(&set);
 	return set;
-}
-
-FlashKeyRanges
-flash_key_ranges_intersect(FlashKeyRanges a, FlashKeyRanges b)
-{
-	FlashKeyRanges both = {0};
-
-	for (size_t i = 0, j = 0; i < a.count && j < b.count;)
-	{
-		FlashKeyRange left = a.ranges[i];
-		FlashKeyRange right = b.ranges[j];
-		bool left_ends_first = flash_key_less(left.last, right.last);
-
-		add_range(&both, flash_key_less(left.first, right.first) ? right.first : left.first,
-				  left_ends_first ? left.last : right.last);
-		i += left_ends_first;
-		j += !left_ends_first;
-	}
-	return both;
 }
