@@ -1,6 +1,6 @@
 # PGXS build of the flash_am library and its two extensions.
 #
-#   make [PG_CONFIG=...] [WERROR=1]
+#   make [PG_CONFIG=...] [WERROR=1] [OPTIMISE=-O0]
 #   make install
 #   make installcheck
 #   make dist, make deb
@@ -78,12 +78,13 @@ COMPILE = $(CC) $(CFLAGS) $(CPPFLAGS) -isystem $(includedir_server)
 
 build/%.o: %.c build/flags Makefile
 	@mkdir -p $(@D)
-	$(COMPILE) $(PART_CFLAGS) -MMD -MP -c -o $@ $<
+	$(COMPILE) $(PART_CFLAGS) $(OPTIMISE) -MMD -MP -c -o $@ $<
 
 # Rewritten only when it would differ, so that another server or other flags rebuild everything.
+FLAGS = $(VERSION) $(COMPILE) $(OPTIMISE)
 build/flags: FORCE
 	@mkdir -p $(@D)
-	@echo '$(VERSION) $(COMPILE)' | cmp -s - $@ || echo '$(VERSION) $(COMPILE)' >$@
+	@echo '$(FLAGS)' | cmp -s - $@ || echo '$(FLAGS)' >$@
 
 .PHONY: FORCE
 -include $(OBJS:.o=.d)

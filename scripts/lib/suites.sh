@@ -115,6 +115,7 @@ run_perl() {
 	run_counting "$2" as_server_user env TESTDIR="$OUTPUT" TESTDATADIR="$OUTPUT/tmp_check" \
 		TESTLOGDIR="$OUTPUT/tmp_check/log" PG_TEST_PORT_DIR="$OUTPUT/ports" \
 		PG_REGRESS="$PGXS_TESTS/regress/pg_regress" \
+		PATH="$PWD/scripts/lib/bin:$PATH" FLASH_TEMPLATES="$OUTPUT/templates" \
 		timeout "$TEST_TIMEOUT" perl -I "$modules" -I test/perl "$1/$2.pl"
 }
 

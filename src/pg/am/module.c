@@ -14,6 +14,7 @@
 PG_MODULE_MAGIC;
 
 #if PG_VERSION_NUM < 160000
+/* NOLINTNEXTLINE(*-reserved-identifier): the server chose the name */
 extern void _PG_init(void);
 #endif
 
