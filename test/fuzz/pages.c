@@ -81,7 +81,7 @@ make_point(FlashSpace *space, FlashPoint *point, int dimensions, uint64 seed)
 
 	for (int i = 0; i < dimensions; i++)
 		vector[i] = (float) flash_random_fraction(&seed) - 0.5F;
-	flash_space_init(space, FLASH_METRIC_L2, dimensions);
+	flash_space_init(space, &flash_l2_metric, dimensions);
 	flash_point_init(point, space);
 	flash_point_from_vector(point, space, vector);
 }

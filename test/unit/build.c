@@ -146,8 +146,8 @@ test_tiny_builds(const FlashTable *table)
 static void
 test_twins(void)
 {
-	FlashIndex *index =
-		flash_index_build(flash_table(FLASH_COPIES, 2 * ROWS, DIMENSIONS, FLASH_METRIC_L2), 16, 32);
+	FlashIndex *index = flash_index_build(
+		flash_table(FLASH_COPIES, 2 * ROWS, DIMENSIONS, &flash_l2_metric), 16, 32);
 	FlashCensus census;
 
 	flash_attach_unreachable(&index->linker);
@@ -158,7 +158,7 @@ test_twins(void)
 	flash_report("copies hang off one member, and leave the rest their recall");
 
 	census = flash_index_audit(
-		flash_index_build(flash_table(FLASH_EQUAL, 300, 3, FLASH_METRIC_L2), 16, 32));
+		flash_index_build(flash_table(FLASH_EQUAL, 300, 3, &flash_l2_metric), 16, 32));
 	EXPECT(census.members == 1 && census.twins == 299 && census.unreachable == 0);
 	flash_report("equal rows make one member");
 }
@@ -244,7 +244,7 @@ build_in_two_threads(const FlashTable *table, bool bulk)
 static void
 test_two_threads(const FlashTable *table)
 {
-	const FlashTable *equal = flash_table(FLASH_EQUAL, 200, 3, FLASH_METRIC_L2);
+	const FlashTable *equal = flash_table(FLASH_EQUAL, 200, 3, &flash_l2_metric);
 
 	for (int bulk = 0; bulk < 2; bulk++)
 	{
@@ -300,7 +300,7 @@ test_monotonic(const FlashTable *table, double tau)
 int
 main(void)
 {
-	FlashTable *table = flash_table(FLASH_EMBEDDED, ROWS, DIMENSIONS, FLASH_METRIC_L2);
+	FlashTable *table = flash_table(FLASH_EMBEDDED, ROWS, DIMENSIONS, &flash_l2_metric);
 	int sparse_edges;
 
 	test_layers();
@@ -309,11 +309,11 @@ main(void)
 	test_bulk(table, 32, 64, 0.97);
 	test_bulk(table, 32, 4, 0.9);
 	/* Walks are long in so poor a graph, and in a small table would give way to a sweep. */
-	test_bulk(flash_table(FLASH_EMBEDDED, 3 * ROWS, DIMENSIONS, FLASH_METRIC_L2), 8, 4, 0.7);
+	test_bulk(flash_table(FLASH_EMBEDDED, 3 * ROWS, DIMENSIONS, &flash_l2_metric), 8, 4, 0.7);
 	test_shortest_lists(table, 4);
 	test_shortest_lists(table, 64);
-	test_bulk(flash_table(FLASH_EMBEDDED, 600, DIMENSIONS, FLASH_METRIC_L2), 200, 1024, 0.99);
-	test_bulk(flash_table(FLASH_GAUSSIAN, 5000, 3, FLASH_METRIC_L2), 8, 8, 0.95);
+	test_bulk(flash_table(FLASH_EMBEDDED, 600, DIMENSIONS, &flash_l2_metric), 200, 1024, 0.99);
+	test_bulk(flash_table(FLASH_GAUSSIAN, 5000, 3, &flash_l2_metric), 8, 8, 0.95);
 	test_tiny_builds(table);
 	test_cut_short(table);
 	test_twins();

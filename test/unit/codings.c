@@ -11,7 +11,7 @@
 #define ROWS 2000
 
 static FlashTable *
-make_table(FlashSpread spread, int rows, int dimensions, FlashMetric metric, bool offsets)
+make_table(FlashSpread spread, int rows, int dimensions, const FlashMetric *metric, bool offsets)
 {
 	return flash_table_choosing(flash_vectors(spread, rows, dimensions), metric, offsets);
 }
@@ -49,13 +49,13 @@ is_crowded(const FlashTable *table)
 }
 
 static void
-test_choice(FlashSpread spread, int dimensions, FlashMetric metric, FlashCoding wanted)
+test_choice(FlashSpread spread, int dimensions, const FlashMetric *metric, FlashCoding wanted)
 {
 	FlashTable *table = make_table(spread, ROWS, dimensions, metric, false);
 
 	EXPECT_EQUAL(is_crowded(table) ? FLASH_CODING_OFFSET : table->model.header->coding, wanted);
 	flash_report("%s rows of %d dimensions under %s get coding %d", flash_spread_names[spread],
-				 dimensions, flash_metric_names[metric], wanted);
+				 dimensions, flash_metric_name(metric), wanted);
 }
 
 static FlashQuality
@@ -70,7 +70,7 @@ quality_of(FlashIndex *index, int ef_search)
 
 /* Built in bulk, then with a third of the rows removed and put back. */
 static void
-test_graph(FlashSpread spread, int dimensions, FlashMetric metric, FlashCoding coding,
+test_graph(FlashSpread spread, int dimensions, const FlashMetric *metric, FlashCoding coding,
 		   int ef_search, int most_visits)
 {
 	FlashTable *table = make_table(spread, ROWS, dimensions, metric, coding == FLASH_CODING_OFFSET);
@@ -99,7 +99,7 @@ test_graph(FlashSpread spread, int dimensions, FlashMetric metric, FlashCoding c
 	}
 	flash_report(
 		"%s rows of %d dimensions under %s (recall %.3f in %.0f visits, then %.3f in %.0f)",
-		flash_spread_names[spread], dimensions, flash_metric_names[metric], qualities[0].recall,
+		flash_spread_names[spread], dimensions, flash_metric_name(metric), qualities[0].recall,
 		qualities[0].visits, qualities[1].recall, qualities[1].visits);
 }
 
@@ -112,7 +112,7 @@ test_extremes(void)
 
 	for (int i = 0; i < 4 * LENGTH(spreads); i++)
 	{
-		FlashMetric metric = i % 4 < 2 ? FLASH_METRIC_L2 : FLASH_METRIC_INNER_PRODUCT;
+		const FlashMetric *metric = i % 4 < 2 ? &flash_l2_metric : &flash_ip_metric;
 		FlashIndex *index =
 			flash_index_build(make_table(spreads[i / 4], 200, 20, metric, i % 2), 16, 16);
 
@@ -126,7 +126,7 @@ test_extremes(void)
 /* The bound that keeps a small index exact. Its usefulness is the share of rows that it rules out.
  */
 static void
-test_strict_bound(FlashSpread spread, int dimensions, FlashMetric metric, int bits)
+test_strict_bound(FlashSpread spread, int dimensions, const FlashMetric *metric, int bits)
 {
 	FlashTable *table = flash_table_sketch(flash_vectors(spread, 100, dimensions), metric);
 	FlashSketchFormat format = {table->space.coordinates, bits};
@@ -153,7 +153,7 @@ test_strict_bound(FlashSpread spread, int dimensions, FlashMetric metric, int bi
 		flash_sketch_encode(format, &point, sketch);
 		bound = flash_probe_bound(&probe, sketch).bound;
 		EXPECT(bound <= distance);
-		if (spread == FLASH_GAUSSIAN && metric == FLASH_METRIC_L2 && bits >= 16 &&
+		if (spread == FLASH_GAUSSIAN && metric == &flash_l2_metric && bits >= 16 &&
 			dimensions <= FLASH_MAX_COORDINATES)
 			EXPECT(bound >= 0.999 * distance - 1e-3);
 	}
@@ -164,15 +164,15 @@ test_strict_bounds(void)
 {
 	static const int dimensions[] = {1, 3, 100};
 
-	for (FlashMetric metric = FLASH_METRIC_L2; metric <= FLASH_METRIC_L1; metric++)
+	for (int m = 0; m < FLASH_METRICS; m++)
 	{
 		for (FlashSpread spread = FLASH_GAUSSIAN; spread <= FLASH_TIMELINE; spread++)
 			for (int i = 0; i < LENGTH(dimensions); i++)
 				for (int bits = 4; bits <= FLASH_FLOAT_BITS; bits *= 2)
-					test_strict_bound(spread, dimensions[i], metric, bits);
-		test_strict_bound(FLASH_GAUSSIAN, FLASH_MAX_COORDINATES + 100, metric, 16);
+					test_strict_bound(spread, dimensions[i], flash_metrics[m], bits);
+		test_strict_bound(FLASH_GAUSSIAN, FLASH_MAX_COORDINATES + 100, flash_metrics[m], 16);
 		flash_report("the strict bound under %s holds for every kind of row and sketch",
-					 flash_metric_names[metric]);
+					 flash_metric_name(flash_metrics[m]));
 	}
 }
 
@@ -180,19 +180,19 @@ int
 main(void)
 {
 	test_minifloats();
-	test_choice(FLASH_EMBEDDED, 64, FLASH_METRIC_L2, FLASH_CODING_PLAIN);
-	test_choice(FLASH_COPIES, 64, FLASH_METRIC_L2, FLASH_CODING_PLAIN);
-	test_choice(FLASH_LOPSIDED, 64, FLASH_METRIC_COSINE, FLASH_CODING_PLAIN);
-	test_choice(FLASH_LOPSIDED, 64, FLASH_METRIC_INNER_PRODUCT, FLASH_CODING_DIRECTION);
-	test_choice(FLASH_TIGHT, 200, FLASH_METRIC_INNER_PRODUCT, FLASH_CODING_OFFSET);
-	test_choice(FLASH_TIMELINE, 16, FLASH_METRIC_L2, FLASH_CODING_OFFSET);
+	test_choice(FLASH_EMBEDDED, 64, &flash_l2_metric, FLASH_CODING_PLAIN);
+	test_choice(FLASH_COPIES, 64, &flash_l2_metric, FLASH_CODING_PLAIN);
+	test_choice(FLASH_LOPSIDED, 64, &flash_cosine_metric, FLASH_CODING_PLAIN);
+	test_choice(FLASH_LOPSIDED, 64, &flash_ip_metric, FLASH_CODING_DIRECTION);
+	test_choice(FLASH_TIGHT, 200, &flash_ip_metric, FLASH_CODING_OFFSET);
+	test_choice(FLASH_TIMELINE, 16, &flash_l2_metric, FLASH_CODING_OFFSET);
 
-	test_graph(FLASH_LOPSIDED, 48, FLASH_METRIC_L2, FLASH_CODING_DIRECTION, 60, 250);
-	test_graph(FLASH_LOPSIDED, 48, FLASH_METRIC_INNER_PRODUCT, FLASH_CODING_DIRECTION, 60, 250);
-	test_graph(FLASH_TIGHT, 2, FLASH_METRIC_L2, FLASH_CODING_OFFSET, 10, 80);
-	test_graph(FLASH_TIGHT, 16, FLASH_METRIC_INNER_PRODUCT, FLASH_CODING_OFFSET, 20, 120);
-	test_graph(FLASH_TIMELINE, 100, FLASH_METRIC_L2, FLASH_CODING_OFFSET, 10, 80);
-	test_graph(FLASH_EMBEDDED, 300, FLASH_METRIC_COSINE, FLASH_CODING_OFFSET, 10, 80);
+	test_graph(FLASH_LOPSIDED, 48, &flash_l2_metric, FLASH_CODING_DIRECTION, 60, 250);
+	test_graph(FLASH_LOPSIDED, 48, &flash_ip_metric, FLASH_CODING_DIRECTION, 60, 250);
+	test_graph(FLASH_TIGHT, 2, &flash_l2_metric, FLASH_CODING_OFFSET, 10, 80);
+	test_graph(FLASH_TIGHT, 16, &flash_ip_metric, FLASH_CODING_OFFSET, 20, 120);
+	test_graph(FLASH_TIMELINE, 100, &flash_l2_metric, FLASH_CODING_OFFSET, 10, 80);
+	test_graph(FLASH_EMBEDDED, 300, &flash_cosine_metric, FLASH_CODING_OFFSET, 10, 80);
 	test_extremes();
 	test_strict_bounds();
 	return flash_finish();

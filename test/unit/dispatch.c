@@ -33,7 +33,8 @@ int
 main(int count, char **arguments)
 {
 	const char *chosen = flash_kernels(FLASH_SIMD_AUTO)->name;
-	FlashTable *table = flash_table_sketch(flash_vectors(FLASH_EMBEDDED, 200, 24), FLASH_METRIC_L2);
+	FlashTable *table =
+		flash_table_sketch(flash_vectors(FLASH_EMBEDDED, 200, 24), &flash_l2_metric);
 	FlashIndex *index;
 
 	if (count > 1)

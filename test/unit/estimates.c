@@ -23,16 +23,16 @@ pair_scale(const FlashTable *table, const FlashProbe *probe, const FlashSketch *
 {
 	double reach = probe->query->norm + sketch->norm;
 
-	if (probe->metric == FLASH_METRIC_INNER_PRODUCT)
+	if (probe->metric == &flash_ip_metric)
 		return probe->query->norm * (sketch->norm + table->centre.norm);
-	return probe->metric == FLASH_METRIC_COSINE ? reach * reach / 2 : reach;
+	return probe->metric == &flash_cosine_metric ? reach * reach / 2 : reach;
 }
 
 static void
 tally_query(const FlashTable *table, const float *query, FlashPoint *point, Tally *tally)
 {
-	FlashMetric metric =
-		table->space.metric == FLASH_METRIC_L1 ? FLASH_METRIC_L2 : table->space.metric;
+	const FlashMetric *metric =
+		table->space.metric == &flash_l1_metric ? &flash_l2_metric : table->space.metric;
 	FlashProbe probe;
 
 	EXPECT(flash_point_from_vector(point, &table->space, query));
@@ -75,12 +75,12 @@ test_spread(FlashSpread spread, int dimensions)
 	FlashVectors vectors = flash_vectors(spread, is_long ? 20 : 100, dimensions);
 	double worst = 0;
 
-	for (FlashMetric metric = FLASH_METRIC_L2;
-		 metric <= (is_long ? FLASH_METRIC_COSINE : FLASH_METRIC_L1); metric++)
+	for (int m = 0; m < FLASH_METRICS; m++)
 	{
+		const FlashMetric *metric = flash_metrics[m];
 		Tally tally;
 
-		if (spread == FLASH_ZERO && metric == FLASH_METRIC_COSINE)
+		if ((spread == FLASH_ZERO && metric->normalised) || (is_long && metric->bound_only))
 			continue;
 		tally = tally_table(flash_table_sketch(vectors, metric), is_long ? 15 : FLASH_QUERIES);
 		worst = FLASH_MAX(worst, tally.wrong_bounds);
@@ -90,7 +90,7 @@ test_spread(FlashSpread spread, int dimensions)
 		if (spread == FLASH_HUGE || spread == FLASH_TINY || dimensions == 1)
 			continue;
 		EXPECT_WITHIN(tally.error, 0, 0.02);
-		if (spread != FLASH_OFFSET || metric != FLASH_METRIC_COSINE)
+		if (spread != FLASH_OFFSET || metric != &flash_cosine_metric)
 			EXPECT_WITHIN(tally.margin, 0, 0.06);
 	}
 	flash_report("%s vectors of %d dimensions (at most %.4f of bounds wrong)",
@@ -99,7 +99,7 @@ test_spread(FlashSpread spread, int dimensions)
 
 /* The rows that matter are the near ones, where an error of fixed size would swamp the distance. */
 static void
-test_near_rows(int dimensions, FlashMetric metric)
+test_near_rows(int dimensions, const FlashMetric *metric)
 {
 	FlashTable *table = flash_table_sketch(flash_vectors(FLASH_TIGHT, 160, dimensions), metric);
 	FlashPoint point;
@@ -127,7 +127,7 @@ test_near_rows(int dimensions, FlashMetric metric)
 		}
 	}
 	EXPECT_WITHIN(tally.wrong_bounds / tally.pairs, 0, MAX_WRONG_BOUNDS);
-	flash_report("%s bounds of copies and near copies, %d dimensions", flash_metric_names[metric],
+	flash_report("%s bounds of copies and near copies, %d dimensions", flash_metric_name(metric),
 				 dimensions);
 }
 
@@ -138,7 +138,7 @@ test_zero_has_no_direction(void)
 	FlashSpace space;
 	FlashPoint point;
 
-	flash_space_init(&space, FLASH_METRIC_COSINE, 3);
+	flash_space_init(&space, &flash_cosine_metric, 3);
 	flash_point_init(&point, &space);
 	EXPECT(!flash_point_from_vector(&point, &space, vectors[0]));
 	EXPECT(flash_point_from_vector(&point, &space, vectors[1]));
@@ -153,12 +153,12 @@ test_centre_ignores_outliers(void)
 
 	for (int row = 0; row < 100; row += 10)
 		flash_vector(&vectors, row)[0] = 1e30F;
-	EXPECT_WITHIN(flash_table_sketch(vectors, FLASH_METRIC_L2)->centre.norm, 0, 3);
+	EXPECT_WITHIN(flash_table_sketch(vectors, &flash_l2_metric)->centre.norm, 0, 3);
 	flash_report("outliers do not move the centre");
 }
 
 static void
-test_abandoning(FlashMetric metric)
+test_abandoning(const FlashMetric *metric)
 {
 	FlashTable *table = flash_table_sketch(flash_vectors(FLASH_EMBEDDED, 200, 512), metric);
 	double abandoned[2] = {0};
@@ -184,7 +184,7 @@ test_abandoning(FlashMetric metric)
 	EXPECT_WITHIN(abandoned[false] / tries, 0, MAX_WRONG_BOUNDS);
 	EXPECT_WITHIN(abandoned[true] / tries, 0.95, 1);
 	flash_report("ADSampling abandons far rows and keeps those at the threshold, under %s",
-				 flash_metric_names[metric]);
+				 flash_metric_name(metric));
 }
 
 int
@@ -197,12 +197,12 @@ main(void)
 			test_spread(spread, dimensions[i]);
 	for (int size = 40; size <= 400; size *= 10)
 	{
-		test_near_rows(size, FLASH_METRIC_L2);
-		test_near_rows(size, FLASH_METRIC_COSINE);
+		test_near_rows(size, &flash_l2_metric);
+		test_near_rows(size, &flash_cosine_metric);
 	}
 	test_zero_has_no_direction();
 	test_centre_ignores_outliers();
-	test_abandoning(FLASH_METRIC_L2);
-	test_abandoning(FLASH_METRIC_COSINE);
+	test_abandoning(&flash_l2_metric);
+	test_abandoning(&flash_cosine_metric);
 	return flash_finish();
 }

@@ -138,7 +138,8 @@ test_insert_among_dead(const FlashTable *table, int survivors)
 static void
 test_twins(void)
 {
-	FlashIndex *index = flash_index_create(flash_table(FLASH_EQUAL, 100, 3, FLASH_METRIC_L2), 8, 8);
+	FlashIndex *index =
+		flash_index_create(flash_table(FLASH_EQUAL, 100, 3, &flash_l2_metric), 8, 8);
 	FlashCensus census;
 
 	for (int row = 0; row < 90; row++)
@@ -164,7 +165,7 @@ static void
 test_twins_in_churn(void)
 {
 	FlashIndex *index =
-		flash_index_build(flash_table(FLASH_COPIES, 600, DIMENSIONS, FLASH_METRIC_L2), 8, 16);
+		flash_index_build(flash_table(FLASH_COPIES, 600, DIMENSIONS, &flash_l2_metric), 8, 16);
 
 	for (int percent = 20; percent <= 100; percent += 20)
 	{
@@ -179,7 +180,7 @@ test_twins_in_churn(void)
 static void
 test_twin_loop(void)
 {
-	FlashIndex *index = flash_index_create(flash_table(FLASH_EQUAL, 5, 3, FLASH_METRIC_L2), 8, 8);
+	FlashIndex *index = flash_index_create(flash_table(FLASH_EQUAL, 5, 3, &flash_l2_metric), 8, 8);
 
 	/* The chain runs 0, 4, 3, 2, 1, and then by damage 3 again. */
 	insert_missing(index);
@@ -223,14 +224,14 @@ test_attach(const FlashTable *table)
 int
 main(void)
 {
-	FlashTable *table = flash_table(FLASH_EMBEDDED, ROWS, DIMENSIONS, FLASH_METRIC_L2);
+	FlashTable *table = flash_table(FLASH_EMBEDDED, ROWS, DIMENSIONS, &flash_l2_metric);
 
 	test_share(table, 32, 32, 10, 0.95);
 	test_share(table, 16, 32, 50, 0.95);
 	test_share(table, 16, 32, 95, 0.95);
 	test_share(table, 8, 4, 30, 0.7);
 	test_shortest_lists(table);
-	test_share(flash_table(FLASH_EMBEDDED, 400, DIMENSIONS, FLASH_METRIC_L2), 200, 1024, 30, 0.99);
+	test_share(flash_table(FLASH_EMBEDDED, 400, DIMENSIONS, &flash_l2_metric), 200, 1024, 30, 0.99);
 	test_churn(table);
 	test_whole_region(table);
 	test_insert_among_dead(table, 0);

@@ -58,7 +58,7 @@ scan_all(FlashIndex *index, const float *query, int ef_search, FlashLateRows lat
 }
 
 static FlashIndex *
-build(FlashSpread spread, int rows, int dimensions, FlashMetric metric)
+build(FlashSpread spread, int rows, int dimensions, const FlashMetric *metric)
 {
 	return flash_index_build(flash_table(spread, rows, dimensions, metric), 16, 24);
 }
@@ -72,7 +72,7 @@ query_of(const FlashIndex *index, int query)
 static void
 test_metric(FlashIndex *index)
 {
-	const char *name = flash_metric_names[index->table->space.metric];
+	const char *name = flash_metric_name(index->table->space.metric);
 	FlashQuality quality = flash_scan_quality(index, flash_scan_options(index, 40), 10);
 
 	EXPECT_WITHIN(quality.recall, 0.95, 1);
@@ -94,7 +94,7 @@ test_metric(FlashIndex *index)
 static void
 test_rules(void)
 {
-	FlashIndex *index = build(FLASH_EMBEDDED, ROWS, 256, FLASH_METRIC_L2);
+	FlashIndex *index = build(FLASH_EMBEDDED, ROWS, 256, &flash_l2_metric);
 	FlashSearchOptions options = flash_scan_options(index, 30);
 
 	options.abandon = true;
@@ -217,10 +217,10 @@ test_no_graph(const FlashTable *table)
 }
 
 static void
-test_awkward_rows(FlashSpread spread, int dimensions, FlashMetric metric)
+test_awkward_rows(FlashSpread spread, int dimensions, const FlashMetric *metric)
 {
 	/* A known limit: codes lose the length of outliers, which by inner product are the winners. */
-	bool beyond_codes = spread == FLASH_UNEVEN && metric == FLASH_METRIC_INNER_PRODUCT;
+	bool beyond_codes = spread == FLASH_UNEVEN && metric == &flash_ip_metric;
 	FlashIndex *index = build(spread, 1200, dimensions, metric);
 	FlashQuality quality = flash_scan_quality(index, flash_scan_options(index, 40), 10);
 	Outcome outcome = scan_all(index, query_of(index, 0), 40, FLASH_LATE_LAST);
@@ -228,7 +228,7 @@ test_awkward_rows(FlashSpread spread, int dimensions, FlashMetric metric)
 	EXPECT_WITHIN(quality.recall, beyond_codes ? 0.88 : 0.95, 1);
 	EXPECT(outcome.rows == 1200 && outcome.descents <= 1);
 	flash_report("%s rows of %d dimensions under %s (recall %.3f, %.2f swept)",
-				 flash_spread_names[spread], dimensions, flash_metric_names[metric], quality.recall,
+				 flash_spread_names[spread], dimensions, flash_metric_name(metric), quality.recall,
 				 quality.sweeps);
 }
 
@@ -242,7 +242,7 @@ test_undefined_distances(void)
 
 	for (int row = 0; row < 1200; row += 12)
 		memcpy(flash_vector(&vectors, row), zero, sizeof(zero));
-	table = flash_table_sketch(vectors, FLASH_METRIC_COSINE);
+	table = flash_table_sketch(vectors, &flash_cosine_metric);
 	flash_table_train(table, 0, 0);
 	index = flash_index_build(table, 16, 16);
 	for (FlashLateRows late_rows = FLASH_LATE_LAST; late_rows <= FLASH_LATE_SKIP; late_rows++)
@@ -305,25 +305,25 @@ test_stale_edges(FlashIndex *index)
 int
 main(void)
 {
-	FlashIndex *index = build(FLASH_EMBEDDED, ROWS, DIMENSIONS, FLASH_METRIC_L2);
+	FlashIndex *index = build(FLASH_EMBEDDED, ROWS, DIMENSIONS, &flash_l2_metric);
 
 	test_metric(index);
-	for (FlashMetric metric = FLASH_METRIC_INNER_PRODUCT; metric <= FLASH_METRIC_L1; metric++)
-		test_metric(build(FLASH_EMBEDDED, ROWS, DIMENSIONS, metric));
+	for (int m = 1; m < FLASH_METRICS; m++)
+		test_metric(build(FLASH_EMBEDDED, ROWS, DIMENSIONS, flash_metrics[m]));
 	test_rules();
 	test_query_at_entry(index);
 	test_late_rows(index->table);
 	test_invisible_rows(index);
 	test_exact(index->table);
 	test_no_graph(index->table);
-	test_awkward_rows(FLASH_TIGHT, DIMENSIONS, FLASH_METRIC_L2);
-	test_awkward_rows(FLASH_TIGHT, 200, FLASH_METRIC_COSINE);
-	test_awkward_rows(FLASH_EQUAL, 3, FLASH_METRIC_L2);
-	test_awkward_rows(FLASH_GAUSSIAN, 1, FLASH_METRIC_L2);
-	test_awkward_rows(FLASH_SPARSE, DIMENSIONS, FLASH_METRIC_L1);
-	test_awkward_rows(FLASH_UNEVEN, DIMENSIONS, FLASH_METRIC_L2);
-	test_awkward_rows(FLASH_UNEVEN, DIMENSIONS, FLASH_METRIC_INNER_PRODUCT);
-	test_awkward_rows(FLASH_HUGE, DIMENSIONS, FLASH_METRIC_INNER_PRODUCT);
+	test_awkward_rows(FLASH_TIGHT, DIMENSIONS, &flash_l2_metric);
+	test_awkward_rows(FLASH_TIGHT, 200, &flash_cosine_metric);
+	test_awkward_rows(FLASH_EQUAL, 3, &flash_l2_metric);
+	test_awkward_rows(FLASH_GAUSSIAN, 1, &flash_l2_metric);
+	test_awkward_rows(FLASH_SPARSE, DIMENSIONS, &flash_l1_metric);
+	test_awkward_rows(FLASH_UNEVEN, DIMENSIONS, &flash_l2_metric);
+	test_awkward_rows(FLASH_UNEVEN, DIMENSIONS, &flash_ip_metric);
+	test_awkward_rows(FLASH_HUGE, DIMENSIONS, &flash_ip_metric);
 	test_undefined_distances();
 	test_renewal(index);
 	test_stale_edges(index);

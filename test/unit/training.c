@@ -86,8 +86,7 @@ code_recall(const FlashTable *table)
 		flash_probe_init(&probe, table->kernels, &table->space, table->sketches.format,
 						 &table->centre, &point);
 		table->model.methods->query_table(&table->model, table->kernels, &point,
-										  table->space.metric == FLASH_METRIC_INNER_PRODUCT,
-										  lookups);
+										  table->space.metric == &flash_ip_metric, lookups);
 		for (int row = 0; row < ROWS; row++)
 		{
 			truths[0][row] = truths[1][row] = flash_table_distance(table, query, row);
@@ -103,7 +102,7 @@ code_recall(const FlashTable *table)
 }
 
 static void
-test_ranks_well(FlashVectors vectors, FlashMetric metric, const char *name)
+test_ranks_well(FlashVectors vectors, const FlashMetric *metric, const char *name)
 {
 	FlashTable *table = flash_table_sketch(vectors, metric);
 	double recall;
@@ -113,7 +112,7 @@ test_ranks_well(FlashVectors vectors, FlashMetric metric, const char *name)
 	recall = code_recall(table);
 	EXPECT_WITHIN(recall, 0.9, 1);
 	flash_report("codes rank %s vectors of %d dimensions by %s (recall %.2f)", name,
-				 vectors.dimensions, flash_metric_names[metric], recall);
+				 vectors.dimensions, flash_metric_name(metric), recall);
 }
 
 static void
@@ -123,20 +122,20 @@ test_awkward_rows(void)
 
 	for (int row = 0; row < ROWS; row += 25)
 		flash_vector(&vectors, row)[row % 48] = row % 2 ? 1e6F : -3e38F;
-	test_ranks_well(vectors, FLASH_METRIC_L2, "outlier-ridden");
+	test_ranks_well(vectors, &flash_l2_metric, "outlier-ridden");
 
 	vectors = flash_vectors(FLASH_EMBEDDED, ROWS, 48);
 	for (int row = 0; row < ROWS + FLASH_QUERIES; row++)
 		for (int i = 4; i < 48; i++)
 			flash_vector(&vectors, row)[i] = 7;
-	test_ranks_well(vectors, FLASH_METRIC_L2, "mostly constant");
+	test_ranks_well(vectors, &flash_l2_metric, "mostly constant");
 }
 
 static void
 test_no_variance(FlashSpread spread, int rows, int dimensions)
 {
 	FlashTable *table =
-		flash_table_sketch(flash_vectors(spread, rows, dimensions), FLASH_METRIC_L2);
+		flash_table_sketch(flash_vectors(spread, rows, dimensions), &flash_l2_metric);
 
 	flash_table_train(table, dimensions > 1000 ? 8 : 0, 0);
 	expect_sound_model(table);
@@ -151,7 +150,7 @@ test_few_rows(void)
 {
 	for (int rows = 2; rows <= 26; rows += 8)
 	{
-		FlashTable *table = flash_table(FLASH_GAUSSIAN, rows, 20, FLASH_METRIC_L2);
+		FlashTable *table = flash_table(FLASH_GAUSSIAN, rows, 20, &flash_l2_metric);
 
 		expect_sound_model(table);
 		EXPECT(memcmp(flash_table_code(table, 1), table->codes, table->model.code_bytes) != 0);
@@ -165,7 +164,7 @@ test_given_shapes(void)
 	static const int shapes[][2] = {{1, 1}, {1, 37}, {3, 7},   {7, 3},   {9, 37}, {13, 0},
 									{0, 5}, {0, 37}, {37, 37}, {255, 1}, {256, 0}};
 	FlashTable *table =
-		flash_table_sketch(flash_vectors(FLASH_EMBEDDED, ROWS, 37), FLASH_METRIC_L2);
+		flash_table_sketch(flash_vectors(FLASH_EMBEDDED, ROWS, 37), &flash_l2_metric);
 
 	for (int i = 0; i < LENGTH(shapes); i++)
 	{
@@ -191,7 +190,7 @@ static void
 test_components(int dimensions)
 {
 	FlashTable *table =
-		flash_table_sketch(flash_vectors(FLASH_EMBEDDED, 100, dimensions), FLASH_METRIC_L2);
+		flash_table_sketch(flash_vectors(FLASH_EMBEDDED, 100, dimensions), &flash_l2_metric);
 	int coordinates = table->space.coordinates;
 	long polls = flash_polls;
 	FlashSample sample;
@@ -212,10 +211,10 @@ test_components(int dimensions)
 static void
 test_repeatable_and_drift(void)
 {
-	FlashTable *first = flash_table(FLASH_EMBEDDED, ROWS, 48, FLASH_METRIC_L2);
-	FlashTable *second = flash_table(FLASH_EMBEDDED, ROWS, 48, FLASH_METRIC_L2);
+	FlashTable *first = flash_table(FLASH_EMBEDDED, ROWS, 48, &flash_l2_metric);
+	FlashTable *second = flash_table(FLASH_EMBEDDED, ROWS, 48, &flash_l2_metric);
 	FlashTable *strange =
-		flash_table_sketch(flash_vectors(FLASH_GAUSSIAN, 16, 48), FLASH_METRIC_L2);
+		flash_table_sketch(flash_vectors(FLASH_GAUSSIAN, 16, 48), &flash_l2_metric);
 	uint8_t codes[16 * FLASH_MAX_CODE_BYTES];
 	FlashEncoder encoder;
 
@@ -283,7 +282,7 @@ test_rare_hubs(void)
 			for (int i = 0; i < DIMENSIONS; i++)
 				vector[i] *= (is_hub ? 0.1F : 1) / length;
 		}
-		table = flash_table_sketch(vectors, FLASH_METRIC_L2);
+		table = flash_table_sketch(vectors, &flash_l2_metric);
 		EXPECT(flash_train(&training, &table->sketches, &table->centre, image));
 		EXPECT_EQUAL(image->coding, first_hub > 0 ? FLASH_CODING_DIRECTION : FLASH_CODING_PLAIN);
 	}
@@ -295,14 +294,14 @@ main(void)
 {
 	test_arrangement_is_rotation();
 	test_loading();
-	for (FlashMetric metric = FLASH_METRIC_L2; metric <= FLASH_METRIC_L1; metric++)
-		test_ranks_well(flash_vectors(FLASH_EMBEDDED, ROWS, 48), metric, "embedded");
-	test_ranks_well(flash_vectors(FLASH_EMBEDDED, ROWS, 256), FLASH_METRIC_COSINE, "embedded");
-	test_ranks_well(flash_vectors(FLASH_GAUSSIAN, ROWS, 1), FLASH_METRIC_L2, "Gaussian");
-	test_ranks_well(flash_vectors(FLASH_GAUSSIAN, ROWS, 3), FLASH_METRIC_L2, "Gaussian");
-	test_ranks_well(flash_vectors(FLASH_OFFSET, ROWS, 17), FLASH_METRIC_L2, "offset");
-	test_ranks_well(flash_vectors(FLASH_HUGE, ROWS, 4), FLASH_METRIC_L2, "huge");
-	test_ranks_well(flash_vectors(FLASH_TINY, ROWS, 17), FLASH_METRIC_L2, "tiny");
+	for (int m = 0; m < FLASH_METRICS; m++)
+		test_ranks_well(flash_vectors(FLASH_EMBEDDED, ROWS, 48), flash_metrics[m], "embedded");
+	test_ranks_well(flash_vectors(FLASH_EMBEDDED, ROWS, 256), &flash_cosine_metric, "embedded");
+	test_ranks_well(flash_vectors(FLASH_GAUSSIAN, ROWS, 1), &flash_l2_metric, "Gaussian");
+	test_ranks_well(flash_vectors(FLASH_GAUSSIAN, ROWS, 3), &flash_l2_metric, "Gaussian");
+	test_ranks_well(flash_vectors(FLASH_OFFSET, ROWS, 17), &flash_l2_metric, "offset");
+	test_ranks_well(flash_vectors(FLASH_HUGE, ROWS, 4), &flash_l2_metric, "huge");
+	test_ranks_well(flash_vectors(FLASH_TINY, ROWS, 17), &flash_l2_metric, "tiny");
 	test_awkward_rows();
 	test_no_variance(FLASH_ZERO, 50, 20);
 	test_no_variance(FLASH_EQUAL, 50, 20);

@@ -108,7 +108,7 @@ expect_whole_truth(const FlashTuner *tuner, const FlashTable *table)
 }
 
 static void
-test_calibrated_search(FlashSpread spread, int dimensions, FlashMetric metric, double target)
+test_calibrated_search(FlashSpread spread, int dimensions, const FlashMetric *metric, double target)
 {
 	FlashTable *table = flash_table(spread, ROWS, dimensions, metric);
 	FlashIndex *index = flash_index_build(table, 12, 16);
@@ -131,7 +131,7 @@ test_calibrated_search(FlashSpread spread, int dimensions, FlashMetric metric, d
 	EXPECT_WITHIN(recall, target - 0.02, 1);
 	EXPECT_WITHIN(calibration.ef_search, 1, 500);
 	flash_report("%s rows under %s, tuned for %.2f (width %d, recall %.3f)",
-				 flash_spread_names[spread], flash_metric_names[metric], target,
+				 flash_spread_names[spread], flash_metric_name(metric), target,
 				 calibration.ef_search, recall);
 }
 
@@ -141,9 +141,9 @@ main(void)
 	test_truth();
 	test_calibration();
 	test_calibration_on_step();
-	for (FlashMetric metric = FLASH_METRIC_L2; metric <= FLASH_METRIC_L1; metric++)
-		test_calibrated_search(FLASH_EMBEDDED, 24, metric, 0.97);
-	test_calibrated_search(FLASH_EMBEDDED, 200, FLASH_METRIC_COSINE, 0.97);
-	test_calibrated_search(FLASH_GAUSSIAN, 24, FLASH_METRIC_L2, 0.9);
+	for (int m = 0; m < FLASH_METRICS; m++)
+		test_calibrated_search(FLASH_EMBEDDED, 24, flash_metrics[m], 0.97);
+	test_calibrated_search(FLASH_EMBEDDED, 200, &flash_cosine_metric, 0.97);
+	test_calibrated_search(FLASH_GAUSSIAN, 24, &flash_l2_metric, 0.9);
 	return flash_finish();
 }

@@ -26,7 +26,7 @@ typedef struct Flash
 static void
 rotator_init(Rotator *rotator, int dimensions)
 {
-	flash_space_init(&rotator->space, FLASH_METRIC_L2, dimensions);
+	flash_space_init(&rotator->space, &flash_l2_metric, dimensions);
 	flash_point_init(&rotator->point, &rotator->space);
 }
 

@@ -25,7 +25,7 @@ flash_crowding_init(FlashCrowding *crowding, const FlashModel *model, const Flas
 							  queries->count / step};
 
 	crowding->space = *space;
-	crowding->space.metric = FLASH_METRIC_L2;
+	crowding->space.metric = &flash_l2_metric;
 	flash_tuner_init(&crowding->tuner, model, kernels, &crowding->space, &share);
 }
 

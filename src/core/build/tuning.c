@@ -103,11 +103,10 @@ truth_limit(const FlashTuner *tuner, int query)
 	double unit = tuner->model->header->unit;
 	double limit;
 
-	if (probe->metric == FLASH_METRIC_INNER_PRODUCT)
+	if (probe->metric->by_product)
 		limit = 2 * (distance + probe->centre_product);
 	else
-		limit = (probe->metric == FLASH_METRIC_COSINE ? 2 * distance : distance * distance) -
-				probe->query->norm * probe->query->norm;
+		limit = probe->metric->to_square(distance) - probe->query->norm * probe->query->norm;
 	return (float) FLASH_CLAMP(limit / unit / unit, -FLT_MAX, FLT_MAX);
 }
 
@@ -129,7 +128,7 @@ find_contenders(const FlashTuner *tuner, float norm, float own, float *restrict 
 static void
 observe_batch(FlashTuner *tuner, const FlashSketchArray *rows)
 {
-	bool by_product = tuner->space->metric == FLASH_METRIC_INNER_PRODUCT;
+	bool by_product = tuner->space->metric->by_product;
 
 	flash_weights_apply(&tuner->weights, tuner->kernels, rows, tuner->scratch, tuner->products);
 	for (int i = 0; i < rows->count; i++)

@@ -138,7 +138,7 @@ static void
 start_walk(FlashSearch *search)
 {
 	const FlashModel *model = search->computer.data;
-	bool inner_product = search->probe.metric == FLASH_METRIC_INNER_PRODUCT;
+	bool inner_product = search->probe.metric->by_product;
 
 	model->methods->query_table(model, search->computer.kernels, search->probe.query, inner_product,
 								search->table);

@@ -7,7 +7,7 @@
 
 void
 flash_stream_begin(FlashStream *stream, const FlashStreamSource *source, FlashSearch *search,
-				   FlashMetric metric, FlashLateRows late_rows, bool unordered)
+				   const FlashMetric *metric, FlashLateRows late_rows, bool unordered)
 {
 	*stream = (FlashStream){
 		.source = source,
@@ -184,7 +184,7 @@ rerank_next(FlashStream *stream)
 		stream->set_aside++;
 		return;
 	}
-	if (stream->metric == FLASH_METRIC_L1 && !flash_search_is_exact(stream->search))
+	if (stream->metric->bound_only && !flash_search_is_exact(stream->search))
 		flash_l1_record(&stream->l1, candidate.key, distance, distance < cutoff(stream));
 	flash_stream_add(stream, candidate.row, distance);
 }
@@ -211,7 +211,7 @@ rows_needed(const FlashStream *stream)
 	size_t needed = flash_stream_rows_sought(stream) +
 					(size_t) (stream->aside_weight * (double) stream->set_aside);
 
-	if (stream->metric == FLASH_METRIC_L1)
+	if (stream->metric->bound_only)
 		needed = FLASH_MAX(needed, stream->met.count / 2);
 	return needed;
 }

@@ -46,7 +46,7 @@ struct FlashStream
 {
 	const FlashStreamSource *source;
 	FlashSearch *search;
-	FlashMetric metric;
+	const FlashMetric *metric;
 	FlashLateRows late_rows;
 	bool unordered; /* no row has a distance, so none needs reranking */
 
@@ -76,8 +76,8 @@ struct FlashStream
 
 /* The stream shares the memory and the spill of `search`, which has begun. */
 extern void flash_stream_begin(FlashStream *stream, const FlashStreamSource *source,
-							   FlashSearch *search, FlashMetric metric, FlashLateRows late_rows,
-							   bool unordered);
+							   FlashSearch *search, const FlashMetric *metric,
+							   FlashLateRows late_rows, bool unordered);
 extern void flash_stream_end(FlashStream *stream);
 
 /* Returns false once every row is out. */

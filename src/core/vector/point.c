@@ -62,7 +62,7 @@ flash_space_coordinates(int dimensions)
 }
 
 void
-flash_space_init(FlashSpace *space, FlashMetric metric, int dimensions)
+flash_space_init(FlashSpace *space, const FlashMetric *metric, int dimensions)
 {
 	space->metric = metric;
 	space->dimensions = dimensions;
@@ -101,7 +101,7 @@ flash_point_from_vector(FlashPoint *point, const FlashSpace *space, const float 
 	blend(point->direction, 0, vector, ldexpf(1, -exponent), space->dimensions);
 	scale = ldexp(1, exponent);
 
-	if (space->metric == FLASH_METRIC_COSINE)
+	if (space->metric->normalised)
 	{
 		float square = dot(point->direction, point->direction, length);
 

@@ -7,24 +7,15 @@
 #ifndef FLASH_CORE_VECTOR_POINT_H
 #define FLASH_CORE_VECTOR_POINT_H
 
-#include <stdbool.h>
-
+#include "core/vector/metric.h"
 #include "core/vector/rotation.h"
 
 /* Rotated coordinates past this many are dropped; two nodes then still share a page. */
 #define FLASH_MAX_COORDINATES 3584
 
-typedef enum FlashMetric
-{
-	FLASH_METRIC_L2,
-	FLASH_METRIC_INNER_PRODUCT,
-	FLASH_METRIC_COSINE,
-	FLASH_METRIC_L1,
-} FlashMetric;
-
 typedef struct FlashSpace
 {
-	FlashMetric metric;
+	const FlashMetric *metric;
 	int dimensions;  /* of the vectors */
 	int coordinates; /* of the points: a multiple of 32 */
 	FlashRotation rotation;
@@ -38,7 +29,7 @@ typedef struct FlashPoint
 } FlashPoint;
 
 extern int flash_space_coordinates(int dimensions);
-extern void flash_space_init(FlashSpace *space, FlashMetric metric, int dimensions);
+extern void flash_space_init(FlashSpace *space, const FlashMetric *metric, int dimensions);
 
 extern void flash_point_init(FlashPoint *point, const FlashSpace *space);
 

@@ -70,7 +70,7 @@ flash_probe_init(FlashProbe *probe, const FlashKernels *kernels, const FlashSpac
 		.noise = CONFIDENCE / sqrt(FLASH_MIN(count, INDEPENDENT_COORDINATES * space->dimensions)),
 		.truncation = CONFIDENCE * sqrt(1.0 / count - 1.0 / space->rotation.length),
 	};
-	if (space->metric == FLASH_METRIC_INNER_PRODUCT)
+	if (space->metric->by_product)
 		probe->centre_product =
 			query->norm * centre->norm * flash_dot(query->direction, centre->direction, count);
 	else
@@ -83,12 +83,18 @@ flash_probe_init(FlashProbe *probe, const FlashKernels *kernels, const FlashSpac
 		round_query(query->direction, count, (float) (1 / probe->step), probe->levels);
 }
 
+/* Under a normalised metric the operator subtracts from one, so its rounding is absolute. */
+static double
+least_distance(const FlashMetric *metric, double square, double rounding)
+{
+	return metric->from_square(FLASH_MAX(square, 0)) - (metric->normalised ? rounding : 0);
+}
+
 static FlashEstimate
 from_squares(const FlashProbe *probe, double square, double bound)
 {
-	if (probe->metric == FLASH_METRIC_COSINE)
-		return (FlashEstimate){square / 2, FLASH_MAX(bound / 2 - ROUNDING, 0)};
-	return (FlashEstimate){sqrt(square), sqrt(FLASH_MAX(bound, 0))};
+	bound = least_distance(probe->metric, bound, ROUNDING);
+	return (FlashEstimate){probe->metric->from_square(square), FLASH_MAX(bound, 0)};
 }
 
 /* `slack` is what rounding may change a sum over a vector by, as a share of its terms. */
@@ -101,7 +107,7 @@ estimate_by_triangle(const FlashProbe *probe, const FlashSketch *sketch, double 
 	double error = ERROR_SUM * sketch->error * sketch->norm + query->error + FLT_EPSILON * lengths;
 	double least = FLASH_MAX(sqrt(square * probe->kept * (1 - slack)) - error, 0);
 
-	if (probe->metric == FLASH_METRIC_INNER_PRODUCT)
+	if (probe->metric->by_product)
 	{
 		double distance =
 			-(probe->centre_product +
@@ -115,9 +121,8 @@ estimate_by_triangle(const FlashProbe *probe, const FlashSketch *sketch, double 
 						  query->norm * (ERROR_SUM * sketch->error * sketch->norm + slack * reach) -
 						  FLT_MIN};
 	}
-	if (probe->metric == FLASH_METRIC_COSINE)
-		return (FlashEstimate){square / 2, least * least / 2 - slack};
-	return (FlashEstimate){sqrt(square), sqrt(FLASH_MAX(least * least - FLT_MIN, 0))};
+	return (FlashEstimate){probe->metric->from_square(square),
+						   least_distance(probe->metric, least * least - FLT_MIN, slack)};
 }
 
 static FlashEstimate
@@ -133,7 +138,7 @@ estimate_from_levels(const FlashProbe *probe, const FlashSketch *sketch)
 	double square;
 	double margin = lengths * (CONFIDENCE * probe->step / 3 + ROUNDING);
 
-	if (probe->metric == FLASH_METRIC_INNER_PRODUCT)
+	if (probe->metric->by_product)
 	{
 		double distance = -(product + probe->centre_product);
 
@@ -192,7 +197,7 @@ flash_probe_abandon(const FlashProbe *probe, const FlashSketch *sketch, double t
 	double sum = 0;
 
 	/* An 8-bit sketch is too short to gain, and an inner product has no partial bound. */
-	if (probe->format.bits != 4 || probe->metric == FLASH_METRIC_INNER_PRODUCT || !(step < 1e9))
+	if (probe->format.bits != 4 || probe->metric->by_product || !(step < 1e9))
 		return false;
 
 	for (int end = ABANDON_BYTES; end < bytes; end += ABANDON_BYTES)

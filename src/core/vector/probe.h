@@ -8,7 +8,7 @@
 typedef struct FlashProbe
 {
 	const FlashKernels *kernels;
-	FlashMetric metric;
+	const FlashMetric *metric;
 	FlashSketchFormat format;
 	const FlashPoint *query; /* centred, except for inner product */
 	int16_t *levels;         /* the query's direction, in units of `step` */
@@ -24,7 +24,7 @@ typedef struct FlashProbe
 } FlashProbe;
 
 /*
- * In the operator's units, except that L1 gets the Euclidean distance. The true distance lies
+ * In the operator's units, except under a metric that gives only a bound. The true distance lies
  * below `bound` for about one row in two hundred.
  */
 typedef struct FlashEstimate

@@ -132,7 +132,7 @@ is_stray(UntrainedBuild *build, Relation index, Datum value, bool alive)
 
 	if (alive)
 		return false;
-	dimensions = flash_column_values(flash_column(index), value).dimensions;
+	dimensions = flash_column(index).type->values(value).dimensions;
 	if (build->dimensions == 0)
 		build->dimensions = flash_settle_dimensions(index, dimensions);
 	return dimensions != build->dimensions;

@@ -84,7 +84,7 @@ sample_row(Relation index, ItemPointer tid, Datum *values, bool *is_null, bool a
 		return;
 
 	caller = MemoryContextSwitchTo(sampling->row_context);
-	vector = flash_column_values(sampling->column, values[0]);
+	vector = sampling->column.type->values(values[0]);
 	if (alive && sampling->space.dimensions == 0)
 		learn_dimensions(sampling, vector.dimensions);
 	if (alive)
@@ -176,7 +176,7 @@ sketch_row(Relation index, ItemPointer tid, Datum *values, bool *is_null, bool a
 		return;
 	}
 	caller = MemoryContextSwitchTo(sketching->row_context);
-	vector = flash_column_values(sketching->column, values[0]);
+	vector = sketching->column.type->values(values[0]);
 	if (alive)
 		flash_check_row_dimensions(index, build->space.dimensions, vector.dimensions);
 	if (vector.dimensions != build->space.dimensions)

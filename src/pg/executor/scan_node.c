@@ -141,7 +141,7 @@ start_query(FlashScanState *state)
 		apply_thresholds(state);
 	stream->unordered &= !state->plan.filtered && !state->plan.nans_first;
 	stream->first_batch = first_batch(state);
-	if (state->plan.filtered && stream->metric != FLASH_METRIC_L1)
+	if (state->plan.filtered && !stream->metric->bound_only)
 		stream->aside_weight = REJECTED_ROW_WEIGHT;
 	if (state->plan.sorts_pages && stream->late_rows == FLASH_LATE_LAST)
 		stream->late_rows = FLASH_LATE_INLINE;

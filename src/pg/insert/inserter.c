@@ -193,7 +193,7 @@ flash_insert_row(Relation index, const Datum *values, const bool *is_null, ItemP
 		flash_unranked_add(index, &(FlashUnrankedRow){*tid, FLASH_UNRANKED_NULL}, 1);
 		return false;
 	}
-	vector = flash_column_values(column, values[0]);
+	vector = column.type->values(values[0]);
 	flash_form_keys(index, values, is_null, keys);
 	flash_space_init(&space, column.metric, vector.dimensions);
 	flash_point_init(&point, &space);

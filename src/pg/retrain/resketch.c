@@ -52,8 +52,7 @@ read_point(FlashResketcher *resketcher, FlashRowId row)
 	bool is_null = true;
 	Datum value = found ? flash_fetched_value(resketcher->reader, &is_null) : (Datum) 0;
 	MemoryContext caller = MemoryContextSwitchTo(resketcher->row_context);
-	FlashValues vector =
-		is_null ? (FlashValues){0} : flash_column_values(resketcher->column, value);
+	FlashValues vector = is_null ? (FlashValues){0} : resketcher->column.type->values(value);
 
 	found = vector.dimensions == resketcher->space.dimensions &&
 			flash_point_from_vector(&resketcher->point, &resketcher->space, vector.values);

@@ -10,7 +10,6 @@
 #include "pg/insert/drift.h"
 #include "pg/scan/cursor.h"
 #include "pg/storage/unranked.h"
-#include "pg/type/vector.h"
 
 /* Bytes. With fewer a usual query goes back to malloc, and more are kept by every backend. */
 #define SCAN_CONTEXT_SIZE (128 * 1024)
@@ -152,7 +151,7 @@ begin_search(FlashCursor *cursor)
 	if (ordered)
 	{
 		if (cursor->graph.meta.dimensions > 0)
-			flash_vector_check_same_dims(cursor->graph.meta.dimensions, dimensions);
+			cursor->column.type->check_same_dimensions(cursor->graph.meta.dimensions, dimensions);
 		flash_space_init(&cursor->space, cursor->column.metric, dimensions);
 		flash_point_init(&cursor->point, &cursor->space);
 		ordered =
@@ -269,7 +268,7 @@ flash_cursor_start(FlashCursor *cursor, const FlashStreamSource *source, Nullabl
 	if (!query.isnull)
 	{
 		cursor->query = PointerGetDatum(PG_DETOAST_DATUM_COPY(query.value));
-		cursor->query_values = flash_column_values(cursor->column, cursor->query);
+		cursor->query_values = cursor->column.type->values(cursor->query);
 	}
 	cursor->has_distances = search_current_generation(cursor);
 	flash_stream_begin(&cursor->stream, source, &cursor->search, cursor->column.metric,
@@ -286,7 +285,7 @@ flash_cursor_may_have(const FlashCursor *cursor, FlashUnrankedKind kind)
 
 	if (kind == FLASH_UNRANKED_NULL)
 		return content != FLASH_UNRANKED_NONE;
-	return content == FLASH_UNRANKED_ANY && cursor->column.metric == FLASH_METRIC_COSINE;
+	return content == FLASH_UNRANKED_ANY && cursor->column.metric->normalised;
 }
 
 static void

@@ -27,7 +27,7 @@ make_sketches(const FlashTable *table, FlashSketchFormat format, int count)
 }
 
 static FlashTable *
-sketch_table(FlashVectors vectors, FlashMetric metric, FlashCoding coding)
+sketch_table(FlashVectors vectors, const FlashMetric *metric, FlashCoding coding)
 {
 	FlashTable *table = flash_alloc_zero(sizeof(FlashTable));
 	int coordinates = flash_space_coordinates(vectors.dimensions);
@@ -47,13 +47,13 @@ sketch_table(FlashVectors vectors, FlashMetric metric, FlashCoding coding)
 }
 
 FlashTable *
-flash_table_sketch(FlashVectors vectors, FlashMetric metric)
+flash_table_sketch(FlashVectors vectors, const FlashMetric *metric)
 {
 	return sketch_table(vectors, metric, FLASH_CODING_PLAIN);
 }
 
 FlashTable *
-flash_table_untrained(FlashVectors vectors, FlashMetric metric)
+flash_table_untrained(FlashVectors vectors, const FlashMetric *metric)
 {
 	FlashTable *table = flash_table_sketch(vectors, metric);
 
@@ -114,7 +114,7 @@ flash_table_train(FlashTable *table, int subspaces, int components)
 }
 
 FlashTable *
-flash_table_choosing(FlashVectors vectors, FlashMetric metric, bool offsets)
+flash_table_choosing(FlashVectors vectors, const FlashMetric *metric, bool offsets)
 {
 	FlashTable *table =
 		sketch_table(vectors, metric, offsets ? FLASH_CODING_OFFSET : FLASH_CODING_PLAIN);
@@ -129,7 +129,7 @@ flash_table_choosing(FlashVectors vectors, FlashMetric metric, bool offsets)
 }
 
 FlashTable *
-flash_table(FlashSpread spread, int rows, int dimensions, FlashMetric metric)
+flash_table(FlashSpread spread, int rows, int dimensions, const FlashMetric *metric)
 {
 	FlashTable *table = flash_table_sketch(flash_vectors(spread, rows, dimensions), metric);
 

@@ -21,19 +21,21 @@ typedef struct FlashTable
 } FlashTable;
 
 /* Find the centre and make the sketches. */
-extern FlashTable *flash_table_sketch(FlashVectors vectors, FlashMetric metric);
+extern FlashTable *flash_table_sketch(FlashVectors vectors, const FlashMetric *metric);
 
 /* Train a model and make plain codes. Zero leaves a choice to the training. */
 extern void flash_table_train(FlashTable *table, int subspaces, int components);
 
 /* Both of those. */
-extern FlashTable *flash_table(FlashSpread spread, int rows, int dimensions, FlashMetric metric);
+extern FlashTable *flash_table(FlashSpread spread, int rows, int dimensions,
+							   const FlashMetric *metric);
 
 /* The same, with offset codes if `offsets`, and else with the coding that training chooses. */
-extern FlashTable *flash_table_choosing(FlashVectors vectors, FlashMetric metric, bool offsets);
+extern FlashTable *flash_table_choosing(FlashVectors vectors, const FlashMetric *metric,
+										bool offsets);
 
 /* With no model, and the sketches that an untrained index has. */
-extern FlashTable *flash_table_untrained(FlashVectors vectors, FlashMetric metric);
+extern FlashTable *flash_table_untrained(FlashVectors vectors, const FlashMetric *metric);
 
 /* `count` of the table's sketches, from `first` on. */
 extern FlashSketchArray flash_table_slice(const FlashTable *table, int first, int count);

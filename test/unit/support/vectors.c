@@ -12,7 +12,17 @@
 const char *const flash_spread_names[] = {
 	"Gaussian", "embedded",          "sparse",      "offset", "huge",     "tiny",    "uneven",
 	"zero",     "tightly clustered", "half-copied", "equal",  "lopsided", "timeline"};
-const char *const flash_metric_names[] = {"L2", "inner product", "cosine", "L1"};
+const FlashMetric *const flash_metrics[] = {&flash_l2_metric, &flash_ip_metric,
+											&flash_cosine_metric, &flash_l1_metric};
+
+const char *
+flash_metric_name(const FlashMetric *metric)
+{
+	return metric->by_product   ? "inner product"
+		   : metric->normalised ? "cosine"
+		   : metric->bound_only ? "L1"
+								: "L2";
+}
 
 float
 flash_random_normal(uint64_t *random)
@@ -119,7 +129,7 @@ flash_vectors(FlashSpread spread, int rows, int dimensions)
 }
 
 double
-flash_true_distance(FlashMetric metric, const float *a, const float *b, int dimensions)
+flash_true_distance(const FlashMetric *metric, const float *a, const float *b, int dimensions)
 {
 	double sum = 0;
 	double square_a = 0;
@@ -130,14 +140,14 @@ flash_true_distance(FlashMetric metric, const float *a, const float *b, int dime
 		double x = a[i];
 		double y = b[i];
 
-		if (metric == FLASH_METRIC_L2)
+		if (metric == &flash_l2_metric)
 			sum += (x - y) * (x - y);
 		else
-			sum += metric == FLASH_METRIC_L1 ? fabs(x - y) : -x * y;
+			sum += metric == &flash_l1_metric ? fabs(x - y) : -x * y;
 		square_a += x * x;
 		square_b += y * y;
 	}
-	if (metric == FLASH_METRIC_COSINE)
+	if (metric == &flash_cosine_metric)
 		return FLASH_MAX(0, 1 + sum / sqrt(square_a * square_b));
-	return metric == FLASH_METRIC_L2 ? sqrt(sum) : sum;
+	return metric == &flash_l2_metric ? sqrt(sum) : sum;
 }

@@ -33,7 +33,11 @@ typedef struct FlashVectors
 } FlashVectors;
 
 extern const char *const flash_spread_names[];
-extern const char *const flash_metric_names[];
+
+#define FLASH_METRICS 4
+
+extern const FlashMetric *const flash_metrics[FLASH_METRICS];
+extern const char *flash_metric_name(const FlashMetric *metric);
 
 static inline float *
 flash_vector(const FlashVectors *vectors, int index)
@@ -62,7 +66,7 @@ extern uint8_t *flash_random_bytes(uint64_t *random, size_t size, int mask);
 extern FlashVectors flash_vectors(FlashSpread spread, int rows, int dimensions);
 
 /* As the metric's operator defines it, in double precision. */
-extern double flash_true_distance(FlashMetric metric, const float *a, const float *b,
+extern double flash_true_distance(const FlashMetric *metric, const float *a, const float *b,
 								  int dimensions);
 
 #endif
