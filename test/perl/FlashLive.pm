@@ -11,20 +11,25 @@ use PostgreSQL::Test::Utils;
 use Test::More;
 
 our @EXPORT = qw(
-  @GRAPHS graph_options start_live_node use_coding create_items insert_rows is_sound
+  @GRAPHS @LOGGED_KINDS graph_options start_live_node use_coding create_items insert_rows is_sound
   start_clients finish_clients stop_clients
 );
 
 our @GRAPHS = qw(hnsw nsg taumg);
 
+# What crashes and replay are tested on. A compact index logs its codes apart from its nodes, and
+# those of hnsw's upper layers too.
+our @LOGGED_KINDS = (@GRAPHS, 'compact hnsw');
+
 my $WORKLOAD = 'test/workload';
 
-# The options for a kind of graph. One kind takes the compact layout, which so needs no runs of its own.
+# The options for a kind of graph. One of @GRAPHS takes the compact layout, so every test of them has both.
 sub graph_options
 {
-	my ($graph) = @_;
+	my ($kind) = @_;
+	my $graph = $kind =~ s/^compact //r;
 
-	return "graph = $graph, layout = " . ($graph eq 'taumg' ? 'compact' : 'fast');
+	return "graph = $graph, layout = " . ($kind =~ /compact|taumg/ ? 'compact' : 'fast');
 }
 
 sub start_live_node

@@ -48,7 +48,7 @@ sub recovers
 	is_sound($node, "$name: writes and VACUUM go on");
 }
 
-for my $graph (@GRAPHS)
+for my $graph (@LOGGED_KINDS)
 {
 	create_items($node, 1200, graph_options($graph), $graph ne 'nsg');
 	my $clients = start_clients($node, '-c 4 -T 600', qw(insert@20 update@5 delete@5 vacuum@1));

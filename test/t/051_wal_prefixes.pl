@@ -56,7 +56,7 @@ sub recovers_before
 }
 
 $primary->backup('base');
-for my $graph (@GRAPHS)
+for my $graph (@LOGGED_KINDS)
 {
 	# The last record of a training is the switch to the new generation.
 	create_items($primary, 1000, graph_options($graph));
@@ -66,27 +66,27 @@ for my $graph (@GRAPHS)
 	my $rows = 1000 + $missing - 1;
 	my @training = records_of("$insert(1, 1) AS i");
 	recovers_before($training[ @training / 3 ], "$rows|1", "$graph, reserving pages")
-	  if $graph eq 'hnsw';
+	  if $graph =~ /hnsw/;
 	recovers_before($training[-1], "$rows|1", "$graph, before the switch");
 
 	$rows++;
 	my @insert = records_of("$insert(5000, 5000) AS i");
-	recovers_before($insert[1], "$rows|2", "$graph, a node without an entry") if $graph eq 'hnsw';
-	recovers_before($insert[2], "$rows|2", "$graph, a node without edges") if $graph eq 'nsg';
+	recovers_before($insert[1], "$rows|2", "$graph, a node without an entry") if $graph =~ /hnsw/;
+	recovers_before($insert[2], "$rows|2", "$graph, a node without edges") if $graph =~ /nsg|compact/;
 	recovers_before($insert[4], "$rows|2", "$graph, a node with one edge back");
-	if ($graph eq 'hnsw')
+	if ($graph =~ /hnsw/)
 	{
 		my @sharing = records_of("$insert(5000, 5000) AS i", 2);
 
 		$rows++;
-		recovers_before($sharing[1], "$rows|2", 'a shared node whose entry names one row');
+		recovers_before($sharing[1], "$rows|2", "$graph, a shared node whose entry names one row");
 	}
 
 	# A record for each page buries, about one for each node repairs, and one for each page frees.
 	query($primary, 'DELETE FROM items WHERE id % 4 = 2');
 	$rows = query($primary, 'SELECT count(*) FROM items');
 	my @vacuum = records_of('VACUUM items');
-	recovers_before($vacuum[20], "$rows|2", "$graph, burying") if $graph eq 'hnsw';
+	recovers_before($vacuum[20], "$rows|2", "$graph, burying") if $graph =~ /hnsw/;
 	recovers_before($vacuum[ @vacuum / 2 ], "$rows|2", "$graph, repairing");
 	recovers_before($vacuum[-20], "$rows|2", "$graph, freeing");
 }

@@ -52,7 +52,7 @@ agrees_after('VACUUM of an untrained index', 'DELETE FROM items WHERE id % 9 = 0
 agrees_after('training', insert_rows(500));
 is(stat_of($standby, 'items_v', 'generation'), 2, 'the standby has the new generation');
 
-for my $graph (@GRAPHS)
+for my $graph (@LOGGED_KINDS)
 {
 	agrees_after(
 		"REINDEX as $graph", qq{
