@@ -17,11 +17,12 @@ flash_index_node(FlashIndex *index, FlashNodeId id)
 FlashIndex *
 flash_index_create(const FlashTable *table, int capacity, int ef)
 {
+	const FlashCodingMethods *coding = table->model.methods; /* NULL if there is no model */
 	FlashLayout layout =
 		flash_layout((FlashNodeFormat){.capacity = capacity,
 									   .code_bytes = table->model.code_bytes,
 									   .sketch = table->sketches.format,
-									   .sketch_is_code = table->model.methods->sketch_is_code});
+									   .sketch_is_code = coding && coding->sketch_is_code});
 	FlashIndex *index = flash_alloc_zero(sizeof(FlashIndex));
 	int rows = table->vectors.rows;
 
