@@ -7,8 +7,12 @@ use Test::More;
 
 my @phases = (
 	'sampling rows', 'scanning table', 'training', 'encoding rows',
-	'ordering rows', 'linking graph', 'refining graph', 'measuring recall',
-	'writing pages');
+	'ordering rows', 'partitioning rows', 'linking graph', 'refining graph',
+	'writing pages', 'measuring recall');
+
+# Only insertion refines a graph, and it partitions no rows.
+my $inserting = 'graph = nsg, builder = insertion';
+my $partitioning = 'builder = partitions';
 
 # A busy machine can keep the watcher from seeing a short phase, or from reacting within it.
 my $attempts = 30;
@@ -43,15 +47,14 @@ query(
 # Build while watching, and roll back. Returns the builder's messages and what the watcher saw.
 sub watched_build
 {
-	my ($table, $memory, $cancel_in) = @_;
+	my ($table, $options, $cancel_in) = @_;
 	my $builder = $node->background_psql('postgres', on_error_stop => 0);
-	my $pid = $builder->query_safe(
-		"SET maintenance_work_mem = '$memory'; SELECT pg_backend_pid() FROM pg_advisory_lock(1)");
+	my $pid = $builder->query_safe('SELECT pg_backend_pid() FROM pg_advisory_lock(1)');
 
 	$builder->query_until(
 		qr/started/, qq{\\echo started
 		BEGIN; SET LOCAL client_min_messages = debug1; SELECT await_watcher();
-		CREATE INDEX ON $table USING flash_hnsw (v) WITH (graph = nsg, target_recall = 0.999);
+		CREATE INDEX ON $table USING flash_hnsw (v) WITH ($options, target_recall = 0.999);
 		ROLLBACK; SELECT pg_advisory_unlock(1);
 		});
 	my $seen = query($node, "SELECT * FROM watch($pid, '$cancel_in')");
@@ -64,10 +67,11 @@ my @counted = grep { !/sampling|training/ } @phases;
 
 for (1 .. $attempts)
 {
-	my (undef, @samples) = watched_build('items', '64MB', 'no phase');
-	my (undef, @sparse_samples) = watched_build('sparse', '64MB', 'sampling rows');
+	my (undef, @inserted) = watched_build('items', $inserting, 'no phase');
+	my (undef, @partitioned) = watched_build('items', $partitioning, 'no phase');
+	my (undef, @sampled) = watched_build('sparse', $partitioning, 'sampling rows');
 
-	for my $sample (@samples, @sparse_samples)
+	for my $sample (@inserted, @partitioned, @sampled)
 	{
 		my ($phase, $done, $total) = @$sample;
 
@@ -86,12 +90,12 @@ is_deeply(\@overshoots, [], 'no counter passes its total');
 # A phase that runs to its end logs how long it took.
 sub cancels_within
 {
-	my ($memory, $phase) = @_;
+	my ($options, $phase) = @_;
 	my $table = $phase eq 'sampling rows' ? 'sparse' : 'items';
 
 	for (1 .. $attempts)
 	{
-		my ($log) = watched_build($table, $memory, $phase);
+		my ($log) = watched_build($table, $options, $phase);
 
 		return 0 if $log =~ /WARNING/;
 		return 1 if $log =~ /canceling statement due to user request/ && $log !~ /$phase took/;
@@ -109,11 +113,44 @@ sub files
 
 my $files = files();
 
-ok(cancels_within('64MB', $_), "cancel stops \"$_\"") for @phases;
-ok(cancels_within('1MB', $_), "cancel stops \"$_\" in shared buffers") for 'ordering rows', 'linking graph';
+ok(cancels_within($partitioning, $_), "cancel stops \"$_\"") for grep { !/refining/ } @phases;
+ok(cancels_within($inserting, $_), "cancel stops \"$_\" by insertion") for 'linking graph', 'refining graph';
 ok( $node->poll_query_until(
 		'postgres', q{SELECT count(*) = 0 FROM pg_stat_activity WHERE backend_type = 'parallel worker'}),
 	'no worker is left');
 is_deeply(files(), $files, 'no file is left');
+
+# Each limit is reached in another phase.
+for my $kilobytes (100, 1000, 3000)
+{
+	like(
+		error_of($node, "SET temp_file_limit = $kilobytes; CREATE INDEX ON items USING flash_hnsw (v)"),
+		qr/temporary file size exceeds/,
+		"a build fails in $kilobytes kB of temporary space");
+}
+is_deeply(files(), $files, 'and leaves no file');
+
+# The worker ends itself when it comes to a row.
+query(
+	$node, q{
+	CREATE FUNCTION deadly(v vector) RETURNS vector IMMUTABLE PARALLEL SAFE LANGUAGE plpgsql AS $$
+	BEGIN
+		IF pg_backend_pid() <> current_setting('test.leader')::int THEN
+			PERFORM pg_terminate_backend(pg_backend_pid());
+		END IF;
+		RETURN v;
+	END $$});
+my $messages;
+
+for (1 .. $attempts)
+{
+	$messages = error_of(
+		$node, q{
+		SELECT set_config('test.leader', pg_backend_pid()::text, false);
+		BEGIN; CREATE INDEX ON items USING flash_hnsw ((deadly(v)::vector(48))); ROLLBACK});
+	last if $messages ne '';
+}
+like($messages, qr/terminating .* due to administrator command/, "a worker's death ends the build");
+is_deeply(files(), $files, 'and leaves no file');
 
 done_testing();

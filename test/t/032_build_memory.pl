@@ -54,14 +54,14 @@ sub workers
 # Returns the build's messages, the most memory it added in kB, and its number of processes.
 sub measured_build
 {
-	my ($memory) = @_;
+	my ($memory, $builder_option) = @_;
 	my $builder = $node->background_psql('postgres');
 	my $leader = $builder->query_safe("SET maintenance_work_mem = $memory; SELECT pg_backend_pid()");
 	my $idle = private_memory($leader) + segment_memory($leader);
 	my ($peak, $processes) = (0, 0);
 
 	$builder->query_until(qr/started/,
-		"\\echo started\nCREATE INDEX items_v ON items USING flash_hnsw (v);\n\\q\n");
+		"\\echo started\nCREATE INDEX items_v ON items USING flash_hnsw (v) WITH (builder = $builder_option);\n\\q\n");
 	while (-d "/proc/$leader")
 	{
 		my @pids = ($leader, workers());
@@ -82,10 +82,9 @@ my %probe = (
 	queries => 'SELECT embedding(100000 + i, 64) FROM generate_series(1, 800) i');
 my $baseline = baseline_recall($node, 'items', %probe);
 my $little = 12 * 1024;
-my ($messages, $peak, $processes) = measured_build($little);
-my ($advised) = $messages =~ /NOTICE: .* fastest with maintenance_work_mem of (\d+)MB/s;
+my ($messages, $peak, $processes) = measured_build($little, 'auto');
 
-ok($advised, 'a notice says how much memory would be fastest');
+is($messages, '', 'little memory calls for no notice');
 cmp_ok(query($node, q{SELECT pg_relation_size('items_v') / 1024}),
 	'>', 3 * $little, 'the graph is far larger than the memory');
 is($processes, 2, 'a worker still takes part');
@@ -94,7 +93,13 @@ cmp_ok(recall($node, 'items', %probe), '>=', $baseline - 0.01, 'and has baseline
 checks_clean($node, 'items_v');
 
 query($node, 'DROP INDEX items_v');
-($messages, $peak, $processes) = measured_build(1024 * $advised);
+($messages) = measured_build($little, 'insertion');
+my ($advised) = $messages =~ /NOTICE: .* maintenance_work_mem of (\d+)MB/s;
+
+ok($advised, 'a notice says how much memory insertion would need');
+
+query($node, 'DROP INDEX items_v');
+($messages, $peak, $processes) = measured_build(1024 * $advised, 'insertion');
 is($messages, '', 'the advised memory is enough');
 cmp_ok($peak, '>', 3 * $little, 'the measurement sees a graph in memory');
 cmp_ok($peak, '<=', 1024 * $advised + $processes * $overhead_per_process, 'which stays within it too');

@@ -48,13 +48,15 @@ sub build
 	return $messages;
 }
 
-my $messages = build('m = 16');
+my $messages = build('builder = insertion');
 like($messages, qr/with 1 parallel workers/, 'a small graph is built with a worker');
 unlike($messages, qr/NOTICE/, 'in shared memory that is sized from the data');
 
 $messages = build($wide_nodes);
 like($messages, qr/with 1 parallel workers/, 'a large graph is built with a worker');
-like($messages, qr{NOTICE: .* does not fit in /dev/shm\nHINT: .*--shm-size}, 'by a slower way');
+unlike($messages, qr/NOTICE/, 'by partitions, which share little memory');
+
+like(build("$wide_nodes, builder = insertion"), qr{NOTICE: .* /dev/shm.*HINT: .*--shm-size}s, 'insertion gives way to them');
 
 open my $ballast, '>', '/dev/shm/ballast' or die "could not create a file in /dev/shm: $!";
 print {$ballast} 'x' x (60 * 1024 * 1024);

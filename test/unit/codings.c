@@ -45,7 +45,7 @@ is_crowded(const FlashTable *table)
 
 	flash_crowding_init(&crowding, &table->model, table->kernels, &table->space, &queries);
 	flash_tuner_observe(&crowding.tuner, &table->sketches);
-	return flash_is_crowded(&crowding, crowding.tuner.truths);
+	return flash_is_crowded(&crowding);
 }
 
 static void

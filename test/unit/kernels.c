@@ -218,7 +218,7 @@ check_multiply(const FlashKernels *kernels, int count, int bits, int rows, int c
 static void
 test_multiply(const FlashKernels *kernels)
 {
-	for (int bits = 4; bits <= 8; bits += 4)
+	for (int bits = 4; bits <= 8; bits++)
 		for (int round = 0; round < 3; round++)
 		{
 			for (int count = 1; count <= 17; count++)
@@ -314,15 +314,20 @@ main(void)
 {
 	test_set(flash_kernels(FLASH_SIMD_SCALAR), "scalar");
 #if defined(__x86_64__)
+	const FlashKernels *avx2 = flash_kernels(FLASH_SIMD_AVX2);
 	const FlashKernels *widest = flash_kernels(FLASH_SIMD_AVX512);
 
 	test_set(flash_kernels(FLASH_SIMD_SSSE3), "SSSE3");
-	test_set(flash_kernels(FLASH_SIMD_AVX2), "AVX2");
+	test_set(avx2 ? &flash_avx2_kernels : NULL, "AVX2");
+	test_set(avx2 == &flash_avx2_vnni_kernels ? avx2 : NULL, "AVX-VNNI");
 	test_set(widest ? &flash_avx512_kernels : NULL, "AVX-512");
 	test_set(widest == &flash_avx512_vnni_kernels ? widest : NULL, "AVX-512 VNNI");
 #elif defined(__aarch64__)
-	EXPECT(flash_kernels(FLASH_SIMD_AUTO) == &flash_neon_kernels);
-	test_set(flash_kernels(FLASH_SIMD_NEON), "NEON");
+	const FlashKernels *neon = flash_kernels(FLASH_SIMD_NEON);
+
+	EXPECT(flash_kernels(FLASH_SIMD_AUTO) == neon);
+	test_set(&flash_neon_kernels, "NEON");
+	test_set(neon == &flash_neon_dot_kernels ? neon : NULL, "NEON dot product");
 #endif
 	test_lane_masks();
 	return flash_finish();

@@ -4,7 +4,6 @@
 
 #include "core/base/arithmetic.h"
 #include "core/base/host.h"
-#include "core/build/locality.h"
 
 /* A layer with fewer nodes than this would save no hop. */
 #define MIN_LAYER_NODES 4
@@ -41,38 +40,6 @@ flash_layers(FlashNodeId first, uint32_t rows)
 	for (uint64_t nodes = rows; nodes > 0; nodes = layer_above(nodes, layers.levels++))
 		layers.starts[layers.levels + 1] = layers.starts[layers.levels] + (FlashNodeId) nodes;
 	return layers;
-}
-
-void
-flash_bulk_order(FlashStore *store, const FlashDistanceComputer *computer, FlashNodeId first,
-				 int count)
-{
-	const FlashLayout *layout = &store->layout;
-	size_t code_bytes = layout->own_code_bytes;
-	size_t payload_size = flash_payload_size(layout);
-	uint8_t *codes = flash_alloc(code_bytes * count);
-	uint8_t *payloads = flash_alloc(payload_size * count);
-	int *order = flash_alloc(sizeof(int) * count);
-
-	for (int i = 0; i < count; i++)
-	{
-		const FlashNode *node = flash_read(store, first + i);
-
-		flash_node_payload(layout, node, (FlashPayload *) (payloads + i * payload_size));
-		memcpy(codes + i * code_bytes, flash_node_code(layout, node), code_bytes);
-		flash_release(store);
-	}
-	flash_order_codes(computer, codes, count, order);
-	for (int i = 0; i < count; i++)
-	{
-		flash_node_init(layout, flash_write(store, first + i),
-						(FlashPayload *) (payloads + order[i] * payload_size),
-						codes + order[i] * code_bytes);
-		flash_commit(store);
-	}
-	flash_free(order);
-	flash_free(payloads);
-	flash_free(codes);
 }
 
 /* Store the node one layer above the one in the linker's hand. */

@@ -11,9 +11,6 @@
 
 #include "core/graph/link.h"
 
-/* Rows that flash_bulk_order() should be given at a time. */
-#define FLASH_ORDER_ROWS 4096
-
 typedef struct FlashLayers
 {
 	uint32_t rows;
@@ -25,10 +22,6 @@ typedef struct FlashLayers
 /* The slots that the layers of `rows` rows take. */
 extern uint64_t flash_layer_slots(uint64_t rows);
 extern FlashLayers flash_layers(FlashNodeId first, uint32_t rows);
-
-/* Sort `count` unlinked nodes from `first` on into locality order. */
-extern void flash_bulk_order(FlashStore *store, const FlashDistanceComputer *computer,
-							 FlashNodeId first, int count);
 
 /* A wave has a step for each node of its layer. Waves go from layers->levels - 1 down to 0. */
 static inline uint32_t

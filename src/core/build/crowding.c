@@ -6,15 +6,28 @@
 #include "core/base/host.h"
 
 /*
- * Squared errors, as multiples of the squared distance to the tenth neighbour. Embeddings and
- * descriptors stay under a third of each. At the limits a walk takes about twice its usual hops,
- * and beyond them it grows with the whole neighbourhood.
+ * A walk cannot tell apart the rows within these multiples of a code's squared error, nor a rerank
+ * those within these of a sketch's. Embeddings and descriptors have hardly a row so near.
  */
-#define MAX_CODE_ERROR 2
-#define MAX_SKETCH_ERROR 0.33
+#define CODE_ERRORS 0.5
+#define SKETCH_ERRORS 3
 
-/* Offset codes double the index and its build, which a smaller share of the rows does not repay. */
-#define MAX_CROWDED_SHARE 0.1
+/*
+ * Offset codes double the index and its build. That pays if a query would otherwise read this many
+ * more rows on average: a tenth of the rows in large crowds, or all of them in small ones.
+ */
+#define MAX_MEAN_CROWD (FLASH_MAX_CROWD / 10)
+
+static double
+blur_radius(const FlashEncoder *encoder, const FlashSketchArray *row)
+{
+	const FlashSketch *sketch = flash_sketch_at(row, 0);
+	uint8_t code[FLASH_MAX_CODE_BYTES];
+
+	return FLASH_MAX(encoder->model->header->unit *
+						 sqrt(CODE_ERRORS * exp(flash_encode(encoder, row, code))),
+					 sqrt(SKETCH_ERRORS) * sketch->error * sketch->norm);
+}
 
 void
 flash_crowding_init(FlashCrowding *crowding, const FlashModel *model, const FlashKernels *kernels,
@@ -23,42 +36,31 @@ flash_crowding_init(FlashCrowding *crowding, const FlashModel *model, const Flas
 	int step = FLASH_MAX(FLASH_DIVIDE_UP(queries->count, FLASH_CROWDING_QUERIES), 1);
 	FlashSketchArray share = {queries->format, queries->first, queries->stride * step,
 							  queries->count / step};
+	FlashEncoder encoder;
 
+	FLASH_ASSERT(!model->methods->for_crowds);
 	crowding->space = *space;
 	crowding->space.metric = &flash_l2_metric;
 	flash_tuner_init(&crowding->tuner, model, kernels, &crowding->space, &share);
+	flash_encoder_init(&encoder, model, kernels);
+	for (int query = 0; query < share.count; query++)
+	{
+		FlashSketchArray row = flash_sketch_slice(&share, query, 1);
+
+		crowding->tuner.radii[query] = blur_radius(&encoder, &row);
+	}
+	flash_encoder_free(&encoder);
 }
 
 /* Copies of one vector are no crowd: no code could tell them apart, and they become twins. */
-static bool
-is_crowded_row(const FlashEncoder *encoder, const FlashSketchArray *row, const FlashTruth *truth)
-{
-	const FlashSketch *sketch = flash_sketch_at(row, 0);
-	double unit = encoder->model->header->unit;
-	double spacing = truth->distances[FLASH_BASE_ROWS - 1] / unit;
-	double sketch_error = sketch->error * (sketch->norm / unit);
-	uint8_t code[FLASH_MAX_CODE_BYTES];
-
-	return truth->copies < FLASH_BASE_ROWS &&
-		   (exp(flash_encode(encoder, row, code)) > MAX_CODE_ERROR * spacing * spacing ||
-			sketch_error * sketch_error > MAX_SKETCH_ERROR * spacing * spacing);
-}
-
 bool
-flash_is_crowded(const FlashCrowding *crowding, const FlashTruth *truths)
+flash_is_crowded(const FlashCrowding *crowding)
 {
 	const FlashTuner *tuner = &crowding->tuner;
-	FlashEncoder encoder;
-	int crowded = 0;
+	uint32_t sum = 0;
 
-	FLASH_ASSERT(!tuner->model->methods->for_crowds);
-	flash_encoder_init(&encoder, tuner->model, tuner->kernels);
 	for (int query = 0; query < tuner->queries.count; query++)
-	{
-		FlashSketchArray row = flash_sketch_slice(&tuner->queries, query, 1);
-
-		crowded += is_crowded_row(&encoder, &row, &truths[query]);
-	}
-	flash_encoder_free(&encoder);
-	return crowded > MAX_CROWDED_SHARE * tuner->queries.count;
+		if (tuner->truths[query].copies <= FLASH_BASE_ROWS)
+			sum += FLASH_MIN(tuner->truths[query].crowd, FLASH_MAX_CROWD);
+	return sum > (uint32_t) (MAX_MEAN_CROWD * tuner->queries.count);
 }

@@ -1,9 +1,9 @@
 /*
  * Whether rows lie too near each other for a model's codes and sketches.
  *
- * A row is crowded if its code or its sketch stands about as far from it as its tenth nearest
- * neighbour does. A walk then cannot tell the neighbourhood's rows apart and reads them all. That
- * depends on the number of rows, so no sample shows it; it takes a pass over every sketch.
+ * A row's crowd is the rows that lie nearer to it than its code or its sketch can resolve. A query
+ * that comes near reads them all. That depends on the number of rows, so no sample shows it; it
+ * takes a pass over every sketch.
  */
 #ifndef FLASH_CORE_BUILD_CROWDING_H
 #define FLASH_CORE_BUILD_CROWDING_H
@@ -19,12 +19,12 @@ typedef struct FlashCrowding
 	FlashTuner tuner; /* show it every row, through flash_tuner_observe() */
 } FlashCrowding;
 
-/* Takes an even share of the held-out `queries`. Nothing here is freed. */
+/* Takes an even share of the `queries`. Nothing here is freed. */
 extern void flash_crowding_init(FlashCrowding *crowding, const FlashModel *model,
 								const FlashKernels *kernels, const FlashSpace *space,
 								const FlashSketchArray *queries);
 
-/* Are enough rows crowded to call for offset codes? `truths` are the tuner's, over all rows. */
-extern bool flash_is_crowded(const FlashCrowding *crowding, const FlashTruth *truths);
+/* Are the crowds large enough to call for offset codes? The tuner's truths cover all rows. */
+extern bool flash_is_crowded(const FlashCrowding *crowding);
 
 #endif

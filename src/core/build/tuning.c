@@ -18,7 +18,7 @@ flash_truth_init(FlashTruth *truth)
 {
 	for (int i = 0; i < FLASH_BASE_ROWS; i++)
 		truth->distances[i] = INFINITY;
-	truth->copies = 0;
+	truth->copies = truth->crowd = 0;
 }
 
 void
@@ -39,9 +39,10 @@ flash_truth_merge(FlashTruth *truth, const FlashTruth *other)
 	for (int i = 0; i < FLASH_BASE_ROWS; i++)
 		flash_truth_add(truth, other->distances[i]);
 	truth->copies += other->copies;
+	truth->crowd += other->crowd;
 }
 
-/* The held-out row as a query would be before it is centred. */
+/* A sampled row as a query would be before it is centred. */
 static void
 decode_query(const FlashTuner *tuner, int query, FlashPoint *point)
 {
@@ -70,6 +71,7 @@ flash_tuner_init(FlashTuner *tuner, const FlashModel *model, const FlashKernels 
 						 queries->count, space->coordinates);
 	padded = tuner->weights.rows;
 	tuner->truths = flash_alloc(sizeof(FlashTruth) * count);
+	tuner->radii = flash_alloc(sizeof(double) * count);
 	tuner->points = flash_alloc(sizeof(FlashPoint) * count);
 	tuner->probes = flash_alloc(sizeof(FlashProbe) * count);
 	tuner->norms = flash_alloc(sizeof(float) * count * 3);
@@ -88,6 +90,7 @@ flash_tuner_init(FlashTuner *tuner, const FlashModel *model, const FlashKernels 
 		tuner->norms[q] = in_units(tuner, tuner->points[q].norm);
 		tuner->margins[q] = ROUNDING_STEPS * tuner->weights.steps[q];
 		tuner->limits[q] = FLT_MAX;
+		tuner->radii[q] = -INFINITY;
 	}
 }
 
@@ -103,6 +106,8 @@ truth_limit(const FlashTuner *tuner, int query)
 	double unit = tuner->model->header->unit;
 	double limit;
 
+	if (tuner->truths[query].crowd < FLASH_MAX_CROWD)
+		distance = FLASH_MAX(distance, tuner->radii[query]);
 	if (probe->metric->by_product)
 		limit = 2 * (distance + probe->centre_product);
 	else
@@ -126,6 +131,24 @@ find_contenders(const FlashTuner *tuner, float norm, float own, float *restrict 
 }
 
 static void
+observe_contender(FlashTuner *tuner, int query, const FlashSketch *sketch)
+{
+	FlashTruth *truth = &tuner->truths[query];
+	double distance;
+
+	if (memcmp(sketch, flash_sketch_at(&tuner->queries, query),
+			   flash_sketch_size(tuner->queries.format)) == 0)
+	{
+		truth->copies++;
+		return;
+	}
+	distance = flash_probe_estimate(&tuner->probes[query], sketch).distance;
+	flash_truth_add(truth, distance);
+	truth->crowd += distance < tuner->radii[query];
+	tuner->limits[query] = truth_limit(tuner, query);
+}
+
+static void
 observe_batch(FlashTuner *tuner, const FlashSketchArray *rows)
 {
 	bool by_product = tuner->space->metric->by_product;
@@ -141,13 +164,7 @@ observe_batch(FlashTuner *tuner, const FlashSketchArray *rows)
 			continue;
 		for (int q = 0; q < tuner->queries.count; q++)
 			if (leeway[q] > 0)
-			{
-				flash_truth_add(&tuner->truths[q],
-								flash_probe_estimate(&tuner->probes[q], sketch).distance);
-				tuner->truths[q].copies += memcmp(sketch, flash_sketch_at(&tuner->queries, q),
-												  flash_sketch_size(rows->format)) == 0;
-				tuner->limits[q] = truth_limit(tuner, q);
-			}
+				observe_contender(tuner, q, sketch);
 	}
 }
 
@@ -162,6 +179,19 @@ flash_tuner_observe(FlashTuner *tuner, const FlashSketchArray *rows)
 	}
 }
 
+void
+flash_tuner_add_copies(FlashTuner *tuner)
+{
+	for (int q = 0; q < tuner->queries.count; q++)
+		for (uint32_t copy = 1; copy < FLASH_MIN(tuner->truths[q].copies, FLASH_BASE_ROWS + 1);
+			 copy++)
+			flash_truth_add(
+				&tuner->truths[q],
+				flash_probe_estimate(&tuner->probes[q], flash_sketch_at(&tuner->queries, q))
+					.distance);
+}
+
+/* A query with a whole answer of copies finds them at any width, and would only walk them all. */
 int
 flash_tuner_hits(const FlashTuner *tuner, FlashStore *store, int query, const FlashTruth *truth,
 				 FlashSearchOptions options)
@@ -170,6 +200,8 @@ flash_tuner_hits(const FlashTuner *tuner, FlashStore *store, int query, const Fl
 	FlashPoint point;
 	int hits = 0;
 
+	if (truth->copies > FLASH_BASE_ROWS)
+		return FLASH_BASE_ROWS;
 	decode_query(tuner, query, &point);
 	flash_search_begin(&search, store, tuner->model, tuner->kernels, tuner->space, &point, options);
 	flash_search_advance(&search, FLASH_BASE_ROWS);

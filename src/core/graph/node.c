@@ -59,8 +59,17 @@ void
 flash_node_copy(const FlashLayout *to_layout, FlashNode *to, const FlashLayout *from_layout,
 				const FlashNode *from)
 {
-	FLASH_ASSERT(from->further_rows == 0 && to_layout->size <= from_layout->size);
-	memcpy(to, from, to_layout->sketch_offset);
+	FLASH_ASSERT(from->further_rows == 0 &&
+				 (from->count == 0 || to_layout->size <= from_layout->size));
+	if (from_layout->capacity > 0)
+		memcpy(to, from, to_layout->sketch_offset);
+	else
+	{
+		memset(to, 0, to_layout->sketch_offset);
+		*to = *from;
+		memcpy(flash_node_code(to_layout, to), flash_node_code(from_layout, from),
+			   to_layout->own_code_bytes);
+	}
 	memcpy(flash_node_sketch(to_layout, to), flash_node_sketch(from_layout, from),
 		   to_layout->size - to_layout->sketch_offset);
 }

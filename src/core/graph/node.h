@@ -117,7 +117,10 @@ extern void flash_node_init(const FlashLayout *layout, FlashNode *node, const Fl
 extern void flash_node_init_above(const FlashLayout *layout, FlashNode *node, int level,
 								  FlashNodeId below, FlashRowId row, const uint8_t *code);
 
-/* Copy a node with no further rows into the same layout, or into the compact form of that. */
+/*
+ * Copy a node with no further rows into the same layout or the compact form of that, or from the
+ * form of it that has no room for edges.
+ */
 extern void flash_node_copy(const FlashLayout *to_layout, FlashNode *to,
 							const FlashLayout *from_layout, const FlashNode *from);
 

@@ -13,6 +13,7 @@ mark(FlashReach *reach, FlashNodeId id)
 	{
 		flash_bit_set(reach->reached, id);
 		flash_bit_set(reach->waiting, id);
+		reach->waiting_count++;
 	}
 }
 
@@ -41,19 +42,20 @@ follow(FlashReach *reach, FlashNodeId id)
 
 /* Passes in id order, rather than a queue, need little memory and read pages in sequence. */
 static void
-spread(FlashReach *reach)
+spread(FlashReach *reach, FlashNodeId start)
 {
 	FlashStore *store = reach->store;
 	size_t words = reach->limit / 64 + 1;
 
-	for (size_t word = 0, idle = 0; idle < words; word = (word + 1) % words, idle++)
-		for (uint64_t *waiting = &reach->waiting[word]; *waiting != 0; idle = 0)
+	for (size_t word = start / 64; reach->waiting_count > 0; word = word + 1 < words ? word + 1 : 0)
+		for (uint64_t *waiting = &reach->waiting[word]; *waiting != 0;)
 		{
 			FlashNodeId ids[FLASH_BEAM];
 			int count = 0;
 
 			for (; *waiting != 0 && count < FLASH_BEAM; *waiting &= *waiting - 1)
 				ids[count++] = (FlashNodeId) (word * 64 + __builtin_ctzll(*waiting));
+			reach->waiting_count -= count;
 			store->methods->prefetch(store, ids, count, store->layout.block_offset);
 			for (int i = 0; i < count; i++)
 				follow(reach, ids[i]);
@@ -64,6 +66,7 @@ void
 flash_reach_begin(FlashReach *reach, FlashStore *store)
 {
 	reach->store = store;
+	reach->waiting_count = 0;
 	reach->limit = store->methods->limit(store);
 	reach->reached = flash_alloc_zero(flash_bitmap_bytes(reach->limit));
 	reach->waiting = flash_alloc_zero(flash_bitmap_bytes(reach->limit));
@@ -75,7 +78,14 @@ void
 flash_reach_init(FlashReach *reach, FlashStore *store)
 {
 	flash_reach_begin(reach, store);
-	spread(reach);
+	spread(reach, 0);
+}
+
+void
+flash_reach_add(FlashReach *reach, FlashNodeId id)
+{
+	mark(reach, id);
+	spread(reach, id);
 }
 
 /* What is no member needs no edge, and so counts as reached. */
@@ -86,6 +96,7 @@ flash_reach_show(FlashReach *reach, FlashNodeId id, const FlashNode *node)
 		flash_bit_set(reach->reached, id);
 	else if (flash_bit_test(reach->waiting, id))
 		mark_targets(reach, node);
+	reach->waiting_count -= flash_bit_test(reach->waiting, id);
 	reach->waiting[id / 64] &= ~(UINT64_C(1) << id % 64);
 }
 
@@ -116,7 +127,7 @@ flash_reach_attach(FlashReach *reach, FlashLinker *linker)
 {
 	uint64_t attached = 0;
 
-	spread(reach);
+	spread(reach, 0);
 	for (FlashNodeId id = 0; id < reach->limit; id++)
 		if (!flash_bit_test(reach->reached, id) && is_member(linker->store, id))
 			attached += flash_attach(linker, id);

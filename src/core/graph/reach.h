@@ -10,11 +10,15 @@ typedef struct FlashReach
 	FlashNodeId limit; /* nodes added since are left out */
 	uint64_t *reached;
 	uint64_t *waiting; /* reached, but not yet read */
+	size_t waiting_count;
 } FlashReach;
 
 /* Follow every edge and twin link from each layer's entry, reading each node once. */
 extern void flash_reach_init(FlashReach *reach, FlashStore *store);
 extern void flash_reach_free(FlashReach *reach);
+
+/* Go on from a node that has been given an edge since. */
+extern void flash_reach_add(FlashReach *reach, FlashNodeId id);
 
 /*
  * For a caller that reads every slot anyway: begin, show each slot in turn, held or NULL, and then

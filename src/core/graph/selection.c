@@ -126,27 +126,23 @@ occlude(FlashSelector *selector, const FlashCandidate *kept, int first_group, in
 	}
 }
 
-/* Lay out a group of candidates as lanes, none of them judged yet. */
+/* Lay out the candidates as lanes of a block. */
 static void
-open_group(FlashSelector *selector, int group)
+lay_out(FlashSelector *selector)
 {
 	const FlashDistanceComputer *computer = selector->computer;
-	int first = group * FLASH_GROUP_LANES;
-	int count = FLASH_MIN(selector->count - first, FLASH_GROUP_LANES);
-	const uint8_t *codes[FLASH_GROUP_LANES];
 
-	for (int i = 0; i < count; i++)
+	for (int first = 0; first < selector->count; first += FLASH_GROUP_LANES)
 	{
-		FlashCandidate *candidate = &selector->candidates[first + i];
+		int count = FLASH_MIN(selector->count - first, FLASH_GROUP_LANES);
+		const uint8_t *codes[FLASH_GROUP_LANES];
 
-		candidate->diverse = false;
-		selector->limits[first + i] =
-			flash_shorten_distance(selector->computer, candidate->distance, selector->slack);
-		codes[i] = candidate->code;
+		for (int i = 0; i < count; i++)
+			codes[i] = selector->candidates[first + i].code;
+		flash_block_fill(computer->kernels, selector->block + (size_t) first * computer->code_bytes,
+						 codes, count, computer->code_bytes);
+		selector->open[first / FLASH_GROUP_LANES] = flash_first_lanes(count);
 	}
-	flash_block_fill(computer->kernels, selector->block + (size_t) first * computer->code_bytes,
-					 codes, count, computer->code_bytes);
-	selector->open[group] = flash_first_lanes(count);
 }
 
 /* Mark the candidates that the rule keeps, and return how many they are. */
@@ -156,9 +152,12 @@ apply_rule(FlashSelector *selector, int capacity)
 	int groups = FLASH_DIVIDE_UP(selector->count, FLASH_GROUP_LANES);
 	int kept = 0;
 
-	for (int group = 0; group < groups; group++)
-		open_group(selector, group);
-
+	for (int i = 0; i < selector->count; i++)
+	{
+		selector->candidates[i].diverse = false;
+		selector->limits[i] = flash_shorten_distance(
+			selector->computer, selector->candidates[i].distance, selector->slack);
+	}
 	for (int group = 0; group < groups; group++)
 		while (selector->open[group] != 0 && kept < capacity)
 		{
@@ -182,23 +181,47 @@ make_lanes(FlashSelector *selector, const FlashNode *owner)
 			selector->candidates[i].code, selector->new_codes + (size_t) i * computer->code_bytes);
 }
 
-int
-flash_select_edges(FlashSelector *selector, FlashNode *owner, const uint64_t *gone,
-				   FlashNodeId gone_limit, int fill)
+static int
+choose_edges(FlashSelector *selector, FlashNode *owner, int fill)
 {
 	int capacity = flash_node_capacity(&selector->store->layout, owner);
+	int spare = FLASH_MIN(fill, capacity) - apply_rule(selector, capacity);
 	int count = 0;
-	int spare;
 
-	make_lanes(selector, owner);
-	if (owner->count > 0)
-		add_present_neighbours(selector, owner, gone, gone_limit);
-	spare = FLASH_MIN(fill, capacity) - apply_rule(selector, capacity);
 	for (int i = 0; i < selector->count; i++)
 		if (selector->candidates[i].diverse || spare-- > 0)
 			selector->chosen[count++] = selector->candidates[i];
 	flash_set_edges(selector->store, selector->computer->kernels, owner, selector->chosen, count);
 	return count;
+}
+
+int
+flash_select_edges(FlashSelector *selector, FlashNode *owner, const uint64_t *gone,
+				   FlashNodeId gone_limit, int fill)
+{
+	make_lanes(selector, owner);
+	if (owner->count > 0)
+		add_present_neighbours(selector, owner, gone, gone_limit);
+	lay_out(selector);
+	return choose_edges(selector, owner, fill);
+}
+
+int
+flash_select_first_edges(FlashSelector *selector, FlashNode *owner, int fill)
+{
+	const FlashDistanceComputer *computer = selector->computer;
+	const uint8_t *code = flash_node_code(&selector->store->layout, owner);
+
+	FLASH_ASSERT(owner->count == 0);
+	make_lanes(selector, owner);
+	lay_out(selector);
+	computer->make_table(computer, code, selector->table);
+	flash_enter_node(computer, selector->table, code, 0);
+	flash_measure_block(computer, selector->table, selector->block, selector->count,
+						selector->limits);
+	for (int i = 0; i < selector->count; i++)
+		selector->candidates[i].distance = selector->limits[i];
+	return choose_edges(selector, owner, fill);
 }
 
 /* The distances of a list's lanes from its owner and from a new target. */

@@ -49,6 +49,12 @@ extern int flash_select_edges(FlashSelector *selector, FlashNode *owner, const u
 							  FlashNodeId gone_limit, int fill);
 
 /*
+ * The same for a node that has no edges yet, and candidates that were put in order by some other
+ * measure. Their distances need not be set.
+ */
+extern int flash_select_first_edges(FlashSelector *selector, FlashNode *owner, int fill);
+
+/*
  * Offer `owner`, held for writing, one more edge; `table` is the lookup table of its target. A full
  * list gives up its least useful edge, which may be this one unless `insist`. Returns true on a
  * change.

@@ -270,6 +270,13 @@ record_find(FlashSearch *search, const Reading *reading, int code_distance)
 	rank_find(search, &find);
 }
 
+static inline bool
+is_left_out(const FlashSearch *search, const FlashNode *node)
+{
+	return search->options.left_out != NULL &&
+		   memcmp(&node->row, search->options.left_out, sizeof(FlashRowId)) == 0;
+}
+
 static void
 hop(FlashSearch *search, FlashNodeId id, int code_distance, bool steered)
 {
@@ -287,7 +294,12 @@ hop(FlashSearch *search, FlashNodeId id, int code_distance, bool steered)
 	node = flash_read(store, id);
 	if (node == NULL)
 		return;
-	if (node->state != FLASH_NODE_FREE)
+	if (is_left_out(search, node))
+		allowed = false;
+
+	/* Its first twin would have had its edges. */
+	if (node->state != FLASH_NODE_FREE &&
+		(!is_left_out(search, node) || node->link != FLASH_NO_NODE))
 	{
 		count = flash_node_count(node);
 

@@ -39,6 +39,9 @@ typedef struct FlashSearchOptions
 	 */
 	bool (*keys_pass)(const void *filter, const uint8_t *keys);
 	const void *key_filter;
+
+	/* For measuring recall: walk as if this row had never been inserted. */
+	const FlashRowId *left_out;
 } FlashSearchOptions;
 
 typedef struct FlashFind

@@ -2,13 +2,15 @@
 #include "core/simd/levels.h"
 
 #ifdef __x86_64__
-#include "core/base/arithmetic.h"
+#include "core/simd/multiply.h"
 #include "core/simd/x86.h"
 
 #define TARGET __attribute__((target("avx2")))
+#define TARGET_VNNI __attribute__((target("avx2,avxvnni")))
 
-/* So much of a panel stays in the first cache, and half its 4-bit products sum to under 2^15. */
-#define SLICE_COLUMNS 64
+/* A tile's sums take half of the 16 registers. */
+#define STRIP_VECTORS 4
+#define TILE_INPUTS 2
 
 typedef struct BatchSums
 {
@@ -98,50 +100,85 @@ merge(uint32_t *pool, int size, const uint32_t *keys, int count)
 	return size;
 }
 
-TARGET static inline __m256i
-multiply_quad(const uint8_t *input, const int8_t *weights)
+/* Add the products of `quads` times four columns, which are summed in 16 bits first. */
+TARGET FLASH_ALWAYS_INLINE void
+add_quads(FlashTile tile, int count, size_t column, int quads, __m256i sums[][STRIP_VECTORS])
 {
-	return _mm256_maddubs_epi16(_mm256_set1_epi32(flash_load32(input)), load(weights));
+	const int8_t *strip = tile.strip + column * FLASH_PANEL_ROWS;
+
+#pragma GCC unroll 4
+	for (int i = 0; i < count; i++)
+#pragma GCC unroll 4
+		for (int j = 0; j < STRIP_VECTORS; j++)
+		{
+			__m256i pairs = _mm256_setzero_si256();
+
+#pragma GCC unroll 4
+			for (int quad = 0; quad < quads; quad++)
+				pairs = _mm256_add_epi16(
+					pairs, _mm256_maddubs_epi16(
+							   _mm256_set1_epi32(flash_load32(tile.inputs + i * tile.columns +
+															  column + 4 * quad)),
+							   load(strip + quad * FLASH_QUAD_STRIDE + j * sizeof(__m256i))));
+			sums[i][j] =
+				_mm256_add_epi32(sums[i][j], _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)));
+		}
 }
 
-TARGET static inline __m256i
-add_pairs(__m256i sums, __m256i halves)
+TARGET FLASH_ALWAYS_INLINE void
+store_sums(FlashTile tile, int count, __m256i sums[][STRIP_VECTORS])
 {
-	return _mm256_add_epi32(sums, _mm256_madd_epi16(halves, _mm256_set1_epi16(1)));
+#pragma GCC unroll 4
+	for (int i = 0; i < count; i++)
+#pragma GCC unroll 4
+		for (int j = 0; j < STRIP_VECTORS; j++)
+			_mm256_storeu_si256((__m256i *) (tile.products + i * tile.rows + 8 * j), sums[i][j]);
 }
 
-/* Add the products of a slice of a panel. Those of 4-bit inputs are widened only at its end. */
-TARGET static inline void
-multiply_slice(const uint8_t *input, int bits, const int8_t *slice, int columns, int32_t *products)
+TARGET FLASH_ALWAYS_INLINE void
+multiply_tile(FlashTile tile, int count)
 {
-	__m256i sums[8] = {0};
+	__m256i sums[TILE_INPUTS][STRIP_VECTORS] = {0};
+	size_t column = 0;
 
-	if (bits == 4)
-		for (int column = 0; column < columns; column += 4, slice += 4 * FLASH_PANEL_ROWS)
-			for (int j = 0; j < 8; j++)
-				sums[j] = _mm256_add_epi16(sums[j], multiply_quad(input + column, slice + 32 * j));
-	else
-		for (int column = 0; column < columns; column += 4, slice += 4 * FLASH_PANEL_ROWS)
-			for (int j = 0; j < 8; j++)
-				sums[j] = add_pairs(sums[j], multiply_quad(input + column, slice + 32 * j));
-	for (int j = 0; j < 8; j++, products += 8)
-		_mm256_storeu_si256((__m256i *) products, bits == 4
-													  ? add_pairs(load(products), sums[j])
-													  : _mm256_add_epi32(load(products), sums[j]));
+	for (; column < tile.narrow_columns; column += 16)
+		add_quads(tile, count, column, 4, sums);
+	for (; column < tile.columns; column += 4)
+		add_quads(tile, count, column, 1, sums);
+	store_sums(tile, count, sums);
 }
 
-TARGET void
-flash_avx2_multiply(const uint8_t *inputs, int count, int bits, const int8_t *weights, int rows,
-					int columns, int32_t *products)
+TARGET static void
+multiply(const uint8_t *inputs, int count, int bits, const int8_t *weights, int rows, int columns,
+		 int32_t *products)
 {
-	memset(products, 0, sizeof(int32_t) * count * rows);
-	for (int row = 0; row < rows; row += FLASH_PANEL_ROWS)
-		for (int column = 0; column < columns; column += SLICE_COLUMNS)
-			for (size_t i = 0; i < (size_t) count; i++)
-				multiply_slice(inputs + i * columns + column, bits,
-							   weights + flash_weight_offset(row, column, columns),
-							   FLASH_MIN(columns - column, SLICE_COLUMNS),
-							   products + i * rows + row);
+	flash_multiply_tiles(inputs, count, bits, weights, rows, columns, products, TILE_INPUTS,
+						 8 * STRIP_VECTORS, multiply_tile);
+}
+
+TARGET_VNNI FLASH_ALWAYS_INLINE void
+multiply_tile_vnni(FlashTile tile, int count)
+{
+	__m256i sums[TILE_INPUTS][STRIP_VECTORS] = {0};
+
+	for (size_t column = 0; column < tile.columns; column += 4, tile.strip += FLASH_QUAD_STRIDE)
+#pragma GCC unroll 4
+		for (int i = 0; i < count; i++)
+#pragma GCC unroll 4
+			for (int j = 0; j < STRIP_VECTORS; j++)
+				sums[i][j] = _mm256_dpbusd_avx_epi32(
+					sums[i][j],
+					_mm256_set1_epi32(flash_load32(tile.inputs + i * tile.columns + column)),
+					load(tile.strip + j * sizeof(__m256i)));
+	store_sums(tile, count, sums);
+}
+
+TARGET_VNNI static void
+multiply_vnni(const uint8_t *inputs, int count, int bits, const int8_t *weights, int rows,
+			  int columns, int32_t *products)
+{
+	flash_multiply_tiles(inputs, count, bits, weights, rows, columns, products, TILE_INPUTS,
+						 8 * STRIP_VECTORS, multiply_tile_vnni);
 }
 
 TARGET int32_t
@@ -167,12 +204,25 @@ flash_avx2_dot(const int16_t *query, const uint8_t *levels, int bytes, int bits)
 
 const FlashKernels flash_avx2_kernels = {
 	.name = "avx2",
+	.multiplies_fast = true,
 	.lookup = lookup,
 	.pick_rows = flash_scalar_pick_rows,
 	.put_code = flash_scalar_put_code,
 	.put_batch = flash_ssse3_put_batch,
 	.merge = merge,
-	.multiply = flash_avx2_multiply,
+	.multiply = multiply,
+	.dot = flash_avx2_dot,
+};
+
+const FlashKernels flash_avx2_vnni_kernels = {
+	.name = "avx2",
+	.multiplies_fast = true,
+	.lookup = lookup,
+	.pick_rows = flash_scalar_pick_rows,
+	.put_code = flash_scalar_put_code,
+	.put_batch = flash_ssse3_put_batch,
+	.merge = merge,
+	.multiply = multiply_vnni,
 	.dot = flash_avx2_dot,
 };
 #endif

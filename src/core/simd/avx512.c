@@ -2,12 +2,14 @@
 #include "core/simd/levels.h"
 
 #ifdef __x86_64__
+#include "core/simd/multiply.h"
 #include "core/simd/x86.h"
 
 #define TARGET __attribute__((target("avx512f,avx512bw,avx512vl")))
 #define TARGET_VNNI __attribute__((target("avx512f,avx512bw,avx512vl,avx512vnni")))
 
-/* Inputs multiplied at once: with four registers of a panel, 16 independent sums. */
+/* A tile's sums take half of the 32 registers. */
+#define STRIP_VECTORS 4
 #define TILE_INPUTS 4
 
 typedef struct BatchSums
@@ -110,58 +112,103 @@ merge(uint32_t *pool, int size, const uint32_t *keys, int count)
 	return size;
 }
 
-/* `count` is a constant at each call, so that the sums stay in registers. */
-TARGET_VNNI __attribute__((always_inline)) static inline void
-multiply_tile(const uint8_t *inputs, int count, const int8_t *panel, size_t rows, size_t columns,
-			  int32_t *products)
+/* Add the products of `quads` times four columns, which are summed in 16 bits first. */
+TARGET FLASH_ALWAYS_INLINE void
+add_quads(FlashTile tile, int count, size_t column, int quads, __m512i sums[][STRIP_VECTORS])
 {
-	__m512i sums[TILE_INPUTS][4] = {0};
+	const int8_t *strip = tile.strip + column * FLASH_PANEL_ROWS;
 
-	for (size_t column = 0; column < columns; column += 4, panel += 4 * FLASH_PANEL_ROWS)
-		for (int i = 0; i < count; i++)
-		{
-			__m512i quad = _mm512_set1_epi32(flash_load32(inputs + i * columns + column));
-
-			for (int j = 0; j < 4; j++)
-				sums[i][j] =
-					_mm512_dpbusd_epi32(sums[i][j], quad, _mm512_loadu_si512(panel + 64 * j));
-		}
+#pragma GCC unroll 4
 	for (int i = 0; i < count; i++)
-		for (int j = 0; j < 4; j++)
-			_mm512_storeu_si512(products + i * rows + 16 * j, sums[i][j]);
+#pragma GCC unroll 4
+		for (int j = 0; j < STRIP_VECTORS; j++)
+		{
+			__m512i pairs = _mm512_setzero_si512();
+
+#pragma GCC unroll 4
+			for (int quad = 0; quad < quads; quad++)
+				pairs = _mm512_add_epi16(
+					pairs,
+					_mm512_maddubs_epi16(_mm512_set1_epi32(flash_load32(
+											 tile.inputs + i * tile.columns + column + 4 * quad)),
+										 _mm512_loadu_si512(strip + quad * FLASH_QUAD_STRIDE +
+															j * sizeof(__m512i))));
+			sums[i][j] =
+				_mm512_add_epi32(sums[i][j], _mm512_madd_epi16(pairs, _mm512_set1_epi16(1)));
+		}
+}
+
+TARGET FLASH_ALWAYS_INLINE void
+store_sums(FlashTile tile, int count, __m512i sums[][STRIP_VECTORS])
+{
+#pragma GCC unroll 4
+	for (int i = 0; i < count; i++)
+#pragma GCC unroll 4
+		for (int j = 0; j < STRIP_VECTORS; j++)
+			_mm512_storeu_si512(tile.products + i * tile.rows + 16 * j, sums[i][j]);
+}
+
+TARGET FLASH_ALWAYS_INLINE void
+multiply_tile(FlashTile tile, int count)
+{
+	__m512i sums[TILE_INPUTS][STRIP_VECTORS] = {0};
+	size_t column = 0;
+
+	for (; column < tile.narrow_columns; column += 16)
+		add_quads(tile, count, column, 4, sums);
+	for (; column < tile.columns; column += 4)
+		add_quads(tile, count, column, 1, sums);
+	store_sums(tile, count, sums);
+}
+
+TARGET static void
+multiply(const uint8_t *inputs, int count, int bits, const int8_t *weights, int rows, int columns,
+		 int32_t *products)
+{
+	flash_multiply_tiles(inputs, count, bits, weights, rows, columns, products, TILE_INPUTS,
+						 16 * STRIP_VECTORS, multiply_tile);
+}
+
+TARGET_VNNI FLASH_ALWAYS_INLINE void
+multiply_tile_vnni(FlashTile tile, int count)
+{
+	__m512i sums[TILE_INPUTS][STRIP_VECTORS] = {0};
+
+	for (size_t column = 0; column < tile.columns; column += 4, tile.strip += FLASH_QUAD_STRIDE)
+#pragma GCC unroll 4
+		for (int i = 0; i < count; i++)
+#pragma GCC unroll 4
+			for (int j = 0; j < STRIP_VECTORS; j++)
+				sums[i][j] = _mm512_dpbusd_epi32(
+					sums[i][j],
+					_mm512_set1_epi32(flash_load32(tile.inputs + i * tile.columns + column)),
+					_mm512_loadu_si512(tile.strip + j * sizeof(__m512i)));
+	store_sums(tile, count, sums);
 }
 
 TARGET_VNNI static void
 multiply_vnni(const uint8_t *inputs, int count, int bits, const int8_t *weights, int rows,
 			  int columns, int32_t *products)
 {
-	(void) bits;
-	for (size_t row = 0; row < (size_t) rows; row += FLASH_PANEL_ROWS)
-	{
-		const int8_t *panel = weights + row * columns;
-		size_t i = 0;
-
-		for (; i + TILE_INPUTS <= (size_t) count; i += TILE_INPUTS)
-			multiply_tile(inputs + i * columns, TILE_INPUTS, panel, rows, columns,
-						  products + i * rows + row);
-		for (; i < (size_t) count; i++)
-			multiply_tile(inputs + i * columns, 1, panel, rows, columns, products + i * rows + row);
-	}
+	flash_multiply_tiles(inputs, count, bits, weights, rows, columns, products, TILE_INPUTS,
+						 16 * STRIP_VECTORS, multiply_tile_vnni);
 }
 
 const FlashKernels flash_avx512_kernels = {
 	.name = "avx512",
+	.multiplies_fast = true,
 	.lookup = lookup,
 	.pick_rows = flash_scalar_pick_rows,
 	.put_code = put_code,
 	.put_batch = flash_ssse3_put_batch,
 	.merge = merge,
-	.multiply = flash_avx2_multiply,
+	.multiply = multiply,
 	.dot = flash_avx2_dot,
 };
 
 const FlashKernels flash_avx512_vnni_kernels = {
 	.name = "avx512",
+	.multiplies_fast = true,
 	.lookup = lookup,
 	.pick_rows = flash_scalar_pick_rows,
 	.put_code = put_code,

@@ -34,6 +34,9 @@
 #define FLASH_PANEL_ROWS 64
 #define FLASH_MAX_WEIGHT 63
 
+/* Inputs of so many bits multiply faster without VNNI, as eight such products add up in 16. */
+#define FLASH_NARROW_BITS 6
+
 typedef enum FlashSimdLevel
 {
 	FLASH_SIMD_AUTO,
@@ -47,6 +50,7 @@ typedef enum FlashSimdLevel
 typedef struct FlashKernels
 {
 	const char *name;
+	bool multiplies_fast; /* enough for dense products to beat searches in a build */
 
 	/*
 	 * Sum the table entries that each code of a group picks. Returns the `wanted` lanes whose
@@ -73,7 +77,7 @@ typedef struct FlashKernels
 
 	/*
 	 * products[i * rows + r] = inputs[i] . weights[r], for `columns` a multiple of 4. Each input
-	 * byte holds one number of `bits` bits, 4 or 8.
+	 * byte holds one number of up to `bits` bits.
 	 */
 	void (*multiply)(const uint8_t *inputs, int count, int bits, const int8_t *weights, int rows,
 					 int columns, int32_t *products);

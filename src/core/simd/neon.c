@@ -5,6 +5,14 @@
 #include <arm_neon.h>
 #include <string.h>
 
+#include "core/simd/multiply.h"
+
+#define TARGET_DOT __attribute__((target("arch=armv8.2-a+dotprod")))
+
+/* A tile's sums take half of the 32 registers. */
+#define STRIP_VECTORS 4
+#define TILE_INPUTS 4
+
 static inline uint32_t
 lanes_below(uint16x8_t sums, int bound)
 {
@@ -106,6 +114,40 @@ multiply(const uint8_t *inputs, int count, int bits, const int8_t *weights, int 
 						   columns, products + i * rows + row);
 }
 
+TARGET_DOT FLASH_ALWAYS_INLINE void
+multiply_tile_dot(FlashTile tile, int count)
+{
+	int32x4_t sums[TILE_INPUTS][STRIP_VECTORS] = {0};
+
+	for (size_t column = 0; column < tile.columns; column += 4, tile.strip += FLASH_QUAD_STRIDE)
+#pragma GCC unroll 4
+		for (int i = 0; i < count; i++)
+		{
+			int32_t quad;
+
+			memcpy(&quad, tile.inputs + i * tile.columns + column, sizeof(quad));
+#pragma GCC unroll 4
+			for (int j = 0; j < STRIP_VECTORS; j++)
+				sums[i][j] = vdotq_s32(sums[i][j], vreinterpretq_s8_s32(vdupq_n_s32(quad)),
+									   vld1q_s8(tile.strip + 16 * j));
+		}
+	for (int i = 0; i < count; i++)
+		for (int j = 0; j < STRIP_VECTORS; j++)
+			vst1q_s32(tile.products + i * tile.rows + 4 * j, sums[i][j]);
+}
+
+/* The instruction takes both sides as signed, which an input of eight bits is not. */
+TARGET_DOT static void
+multiply_dot(const uint8_t *inputs, int count, int bits, const int8_t *weights, int rows,
+			 int columns, int32_t *products)
+{
+	if (bits < 8)
+		flash_multiply_tiles(inputs, count, bits, weights, rows, columns, products, TILE_INPUTS,
+							 4 * STRIP_VECTORS, multiply_tile_dot);
+	else
+		multiply(inputs, count, bits, weights, rows, columns, products);
+}
+
 static inline int32x4_t
 add_products(int32x4_t sums, uint8x8_t levels, const int16_t *query)
 {
@@ -143,6 +185,18 @@ const FlashKernels flash_neon_kernels = {
 	.put_batch = put_batch,
 	.merge = flash_scalar_merge,
 	.multiply = multiply,
+	.dot = dot,
+};
+
+const FlashKernels flash_neon_dot_kernels = {
+	.name = "neon",
+	.multiplies_fast = true,
+	.lookup = lookup,
+	.pick_rows = flash_scalar_pick_rows,
+	.put_code = flash_scalar_put_code,
+	.put_batch = put_batch,
+	.merge = flash_scalar_merge,
+	.multiply = multiply_dot,
 	.dot = dot,
 };
 #endif

@@ -38,6 +38,9 @@
 /* A sample is asked for one component in so many of its rows. Further ones would be its noise. */
 #define SAMPLED_ROWS_PER_COMPONENT 3
 
+/* An outline needs no more components than hold this share of the variance. */
+#define OUTLINE_VARIANCE 0.97F
+
 typedef struct Choice
 {
 	FlashShape shape;
@@ -154,10 +157,11 @@ choose_shape(const FlashTraining *training, FlashCodeRoom room, const FlashTrial
 
 /* Arranging is linear, so arranging the basis gives the matrix that projects and arranges. */
 static void
-fill_projection(FlashModel *model, FlashShape shape, const float *basis)
+fill_projection(FlashWeights *projection, FlashShape shape, const float *basis)
 {
-	int coordinates = model->header->coordinates;
-	int length = flash_row_length(&model->codebook);
+	int coordinates = projection->columns;
+	int length = 2 * flash_codeword_bytes(shape.subspaces) *
+				 FLASH_DIVIDE_UP(shape.components, shape.subspaces);
 	float *columns = flash_shape_arrange(shape, basis, coordinates, 1, coordinates);
 	float row[FLASH_MAX_COORDINATES];
 
@@ -165,9 +169,25 @@ fill_projection(FlashModel *model, FlashShape shape, const float *basis)
 	{
 		for (size_t j = 0; j < (size_t) coordinates; j++)
 			row[j] = columns[j * length + r];
-		flash_weights_set_row(&model->projection, r, row);
+		flash_weights_set_row(projection, r, row);
 	}
 	flash_free(columns);
+}
+
+/* The leading components, rotated as for a code with one in each subspace. */
+static void
+fill_outline_basis(FlashOutlineBasis *outline, const FlashTrial *trial, const float *basis,
+				   int coordinates)
+{
+	int components = FLASH_MIN(trial->rank, FLASH_MAX_OUTLINE_WIDTH);
+	int width = FLASH_ROUND_UP(components, 32);
+	FlashWeights projection;
+
+	while (width > 32 && flash_trial_variance_kept(trial, width - 32) > OUTLINE_VARIANCE)
+		width -= 32;
+	outline->width = width;
+	flash_weights_attach(&projection, outline->weights, width, coordinates);
+	fill_projection(&projection, (FlashShape){width, FLASH_MIN(components, width), true}, basis);
 }
 
 static void
@@ -205,8 +225,9 @@ choose_coding(const FlashTraining *training, FlashSample *sample)
 {
 	if (training->crowded)
 		return FLASH_CODING_OFFSET;
-	if (training->codes[FLASH_CODING_DIRECTION].most > 0 &&
-		flash_sample_hubness(sample) > MAX_PLAIN_HUBNESS)
+	if (training->codes[FLASH_CODING_PLAIN].most == 0 ||
+		(training->codes[FLASH_CODING_DIRECTION].most > 0 &&
+		 flash_sample_hubness(sample) > MAX_PLAIN_HUBNESS))
 		return FLASH_CODING_DIRECTION;
 	return FLASH_CODING_PLAIN;
 }
@@ -241,8 +262,10 @@ train_codebook(const FlashTraining *training, FlashSample *sample, FlashModelHea
 	flash_model_attach(&model, image);
 	memset(image + 1, 0, model.size - sizeof(*image));
 	fill_codebook(&model, shape, &trial);
+	if (training->outline_basis != NULL)
+		fill_outline_basis(training->outline_basis, &trial, basis, image->coordinates);
 	flash_trial_free(&trial);
-	fill_projection(&model, shape, basis);
+	fill_projection(&model.projection, shape, basis);
 	flash_free(basis);
 	return true;
 }

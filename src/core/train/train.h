@@ -11,6 +11,17 @@ typedef struct FlashCodeRoom
 	int most;      /* the most that may be chosen; zero rules the coding out */
 } FlashCodeRoom;
 
+/* Coordinates of an outline. A build's time grows with them; with fewer it misses near rows. */
+#define FLASH_MAX_OUTLINE_WIDTH 256
+
+/* The projection that gives a row's outline (see build/outline.h). It is not stored. */
+typedef struct FlashOutlineBasis
+{
+	int64_t width;     /* zero if the coding has no principal components */
+	char padding[56];  /* to a cache line */
+	uint8_t weights[]; /* see flash_weights_attach() */
+} FlashOutlineBasis;
+
 typedef struct FlashTraining
 {
 	int dimensions;
@@ -18,7 +29,15 @@ typedef struct FlashTraining
 	int components; /* zero to choose from the data */
 	bool crowded;   /* see build/crowding.h; the sketches are then those of a coding for crowds */
 	FlashCodeRoom codes[FLASH_CODINGS]; /* by FlashCoding */
+
+	FlashOutlineBasis *outline_basis; /* zeroed room for it, or NULL if it is not wanted */
 } FlashTraining;
+
+static inline size_t
+flash_outline_basis_size(int coordinates)
+{
+	return sizeof(FlashOutlineBasis) + flash_weights_size(FLASH_MAX_OUTLINE_WIDTH, coordinates);
+}
 
 /* The most subspaces worth choosing: about one bit of code for each dimension. */
 extern int flash_useful_subspaces(int dimensions);

@@ -12,13 +12,14 @@
 /* Rows that training sees. Its time grows with them; with fewer, the last components are noise. */
 #define FLASH_SAMPLE_ROWS 4096
 
-/* What a participant needs beside the shared state and the graph, at most. */
-#define FLASH_PARTICIPANT_MEMORY (4 * 1024 * 1024)
+/* What a participant needs at least, of which flash_work_memory() is half. */
+#define FLASH_PARTICIPANT_MEMORY ((size_t) 4 * 1024 * 1024)
 
-/* Set before workers start. The sample, the regions, the model and the coordination follow. */
+/* Set before workers start. The sample, what training makes, and the coordination follow. */
 typedef struct FlashBuildShared
 {
 	FlashSpec spec;
+	size_t memory; /* bytes, for all participants together */
 	double centre_norm;
 	float centre[FLASH_MAX_COORDINATES];
 } FlashBuildShared;
@@ -27,6 +28,7 @@ typedef struct FlashBuild
 {
 	Relation index;
 	const FlashSpec *spec;
+	size_t memory;
 	FlashParticipant participant;
 	const FlashKernels *kernels;
 	FlashSpace space;
@@ -36,17 +38,27 @@ typedef struct FlashBuild
 	/* Room in the shared state. */
 	uint8 *picked_rows;
 	FlashRegions *regions;
+	FlashOutlineBasis *outline_basis;
 	FlashModelHeader *image;
 
 	/* Known after training. */
 	FlashModel model;
 	FlashDistanceComputer computer;
+	FlashLayout bare; /* of nodes without room for edges, as temporary files hold them */
 } FlashBuild;
 
 extern size_t flash_shared_size(const FlashSpec *spec, int participants);
 extern void flash_shared_init(FlashBuildShared *shared, const FlashSpec *spec,
-							  const FlashPoint *centre);
+							  const FlashPoint *centre, int kilobytes);
 extern void flash_build_attach(FlashBuild *build, Relation index, FlashBuildShared *shared,
 							   FlashRole role);
+
+/* Bytes that each participant may use for the rows of one phase. */
+extern size_t flash_work_memory(FlashBuild *build);
+
+/* Switch to a memory context for one phase; and delete it, going back to what the first returned.
+ */
+extern MemoryContext flash_begin_scratch(void);
+extern void flash_end_scratch(MemoryContext caller);
 
 #endif

@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "utils/memutils.h"
 
 #include "core/search/search.h"
@@ -60,16 +61,7 @@ take_part_as_worker(FlashBuild *build, Relation heap, IndexInfo *index_info,
 void
 flash_build_worker_main(dsm_segment *segment, shm_toc *toc)
 {
-	flash_parallel_work(toc, take_part_as_worker);
-}
-
-static FlashSpec
-spec_for(Relation index, const FlashTableSample *sample)
-{
-	FlashSpec spec = {.options = flash_index_options(index), .meta = flash_meta_read(index)};
-
-	spec.meta.dimensions = sample->dimensions;
-	return spec;
+	flash_parallel_work(segment, toc, take_part_as_worker);
 }
 
 static FlashBuildOutcome
@@ -86,11 +78,12 @@ try_build(Relation heap, Relation index, IndexInfo *index_info, const FlashTable
 	if (workers > 0)
 		parallel = flash_parallel_begin(heap, index, index_info->ii_Concurrent, workers, size);
 	shared = workers > 0 ? parallel.shared : palloc(size);
-	flash_shared_init(shared, spec, &sample->centre);
+	flash_shared_init(shared, spec, &sample->centre, maintenance_work_mem);
 	flash_build_attach(&build, index, shared, FLASH_ROLE_LEADER);
 	flash_report_phase(&build.participant, FLASH_PHASE_SKETCH, (uint64) sample->rows);
 	flash_start_participants(&build.participant,
-							 workers > 0 ? flash_parallel_launch(&parallel) + 1 : 1);
+							 workers > 0 ? flash_parallel_launch(&parallel, &build.participant) + 1
+										 : 1);
 	elog(DEBUG1, "flash_hnsw: building with %d parallel workers",
 		 flash_participant_count(&build.participant) - 1);
 	elog(DEBUG1, "flash_hnsw: using the %s kernels", build.kernels->name);
@@ -106,7 +99,7 @@ static bool
 build_trained(Relation heap, Relation index, IndexInfo *index_info, const FlashTableSample *sample,
 			  IndexBuildResult *result)
 {
-	FlashSpec spec = spec_for(index, sample);
+	FlashSpec spec = flash_spec(index, sample->dimensions);
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "flash_hnsw attempt", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
@@ -182,9 +175,9 @@ sample_table(Relation heap, Relation index, IndexInfo *index_info)
 
 	flash_report_phase(&reporter, FLASH_PHASE_SAMPLE, 0);
 	sample = flash_sample_table(heap, index, index_info);
-	spec = spec_for(index, &sample);
+	spec = flash_spec(index, sample.dimensions);
 	if (sample.dimensions > 0)
-		flash_check_spec(&spec);
+		flash_check_spec(index, &spec);
 
 	/* Even an empty index will need these, and it is better to hear of their lack now. */
 	if ((failure = sample.enough ? flash_algebra_load() : flash_algebra_find()) != NULL)

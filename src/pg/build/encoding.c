@@ -3,21 +3,20 @@
 #include "core/build/crowding.h"
 #include "pg/build/encoding.h"
 
-static void
-spool_codes(FlashBuild *build, FlashEncodedRows *encoded, const uint8 *codes, int count,
-			uint8 *record)
+/* Returns the sum of their errors. */
+static double
+encode_group(FlashBuild *build, const FlashEncoder *encoder, const FlashSketchArray *sketches,
+			 uint8 *codes, FlashBuckets *buckets)
 {
-	size_t code_bytes = build->model.own_code_bytes;
+	double log_error = flash_encode(encoder, sketches, codes);
 	uint8 regions[FLASH_GROUP_LANES];
 
-	flash_regions_assign(build->regions, &build->computer, codes, count, regions);
-	for (int i = 0; i < count; i++)
-	{
-		memcpy(record, codes + i * code_bytes, code_bytes);
-		record[code_bytes] = regions[i];
-		flash_spool_write(&encoded->codes, record);
-		encoded->region_rows[regions[i]]++;
-	}
+	flash_regions_assign(build->regions, &build->computer, codes, sketches->count, regions);
+	for (int i = 0; i < sketches->count; i++)
+		flash_node_init(&build->bare, flash_buckets_add(buckets, regions[i]),
+						flash_payload_at(sketches, i),
+						codes + (size_t) i * build->bare.own_code_bytes);
+	return log_error;
 }
 
 /* Make a tuner's truths those over everyone's rows. */
@@ -37,35 +36,43 @@ bool
 flash_build_encode(FlashBuild *build, const FlashRows *rows, FlashEncodedRows *encoded)
 {
 	FlashParticipant *participant = &build->participant;
-	size_t code_bytes = build->model.own_code_bytes;
-	uint8 *codes = palloc(code_bytes * FLASH_GROUP_LANES);
-	uint8 *record = palloc(code_bytes + 1);
+	uint8 *payloads = palloc(rows->spool->record_size * FLASH_GROUP_LANES);
+	uint8 *codes = palloc((size_t) build->bare.own_code_bytes * FLASH_GROUP_LANES);
+	FlashSketchArray group = {build->bare.sketch, payloads + sizeof(FlashPayload),
+							  rows->spool->record_size, 0};
 	bool watches_crowding = flash_may_prove_crowded(build->spec);
 	double log_error = 0;
 	FlashCrowding crowding;
 	FlashEncoder encoder;
 
-	*encoded = (FlashEncodedRows){.rows = rows, .codes = flash_spool(code_bytes + 1)};
 	flash_enter_phase(participant, FLASH_PHASE_ENCODE, rows->total);
+	encoded->regions = flash_buckets_create(participant, build->regions->count, build->bare.size,
+											flash_work_memory(build) / 2);
 	flash_encoder_init(&encoder, &build->model, build->kernels);
 	flash_tuner_init(&encoded->tuner, &build->model, build->kernels, &build->space, &rows->queries);
 	if (watches_crowding)
 		flash_crowding_init(&crowding, &build->model, build->kernels, &build->space,
 							&rows->queries);
-	for (FlashRowReader reader = flash_begin_reading(rows); flash_read_group(build, &reader);)
+	flash_spool_seek(rows->spool, 0);
+	for (uint64 done = 0; done < rows->spool->count; done += group.count)
 	{
-		log_error += flash_encode(&encoder, &reader.sketches, codes);
-		spool_codes(build, encoded, codes, reader.sketches.count, record);
-		flash_tuner_observe(&encoded->tuner, &reader.sketches);
+		group.count = (int) Min(rows->spool->count - done, FLASH_GROUP_LANES);
+		flash_spool_read(rows->spool, payloads, group.count);
+		log_error += encode_group(build, &encoder, &group, codes, &encoded->regions);
+		flash_tuner_observe(&encoded->tuner, &group);
 		if (watches_crowding)
-			flash_tuner_observe(&crowding.tuner, &reader.sketches);
+			flash_tuner_observe(&crowding.tuner, &group);
+		flash_report_progress(participant, group.count);
 	}
 	flash_encoder_free(&encoder);
-	encoded->log_error =
-		flash_sum(participant, log_error) / (double) (rows->total - rows->queries.count);
+	flash_buckets_share(&encoded->regions);
+	encoded->log_error = flash_sum(participant, log_error) / (double) rows->total;
 	pool_truths(participant, &encoded->tuner);
-	if (!watches_crowding)
+	flash_tuner_add_copies(&encoded->tuner);
+	if (watches_crowding)
+		pool_truths(participant, &crowding.tuner);
+	if (!watches_crowding || !flash_is_crowded(&crowding))
 		return true;
-	pool_truths(participant, &crowding.tuner);
-	return !flash_is_crowded(&crowding, crowding.tuner.truths);
+	flash_buckets_drop(&encoded->regions);
+	return false;
 }

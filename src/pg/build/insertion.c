@@ -1,9 +1,8 @@
 #include "postgres.h"
 
-#include "core/build/calibration.h"
 #include "core/graph/reach.h"
 #include "pg/build/insertion.h"
-#include "pg/build/placing.h"
+#include "pg/build/workspace.h"
 
 /* A long claim keeps a participant within one neighbourhood, and so within its CPU's cache. */
 #define MAX_CLAIM 4096
@@ -11,8 +10,8 @@
 #define CLAIMS_PER_PARTICIPANT 16
 #define PROGRESS_STEPS 256
 
-/* With more, one participant is left to finish a round alone. */
-#define QUERIES_PER_CLAIM 8
+/* With fewer, more leaves of the directory are logged in parts; with more, work is less even. */
+#define PAGES_PER_CLAIM 256
 
 static uint64
 claim_size(FlashBuild *build, uint64 steps)
@@ -29,12 +28,36 @@ count_step(FlashBuild *build, uint64 step)
 		flash_report_progress(&build->participant, PROGRESS_STEPS);
 }
 
+/* Linking finds the twins anew, and makes the nodes of the upper layers in slots that are free. */
 static void
-link_waves(FlashBuild *build, FlashWorkspace *workspace, FlashLinker *linker)
+load_nodes(FlashBuild *build, const FlashOrderedNodes *ordered, FlashStore *store)
 {
-	const FlashLayers *layers = &workspace->layers;
+	FlashNodeReader reader = flash_node_reader(ordered->nodes, build->bare.size);
+	FlashSteps slots;
 
-	flash_enter_phase(&build->participant, FLASH_PHASE_LINK, flash_layer_slots(layers->rows));
+	while (flash_claim_steps(&build->participant, store->methods->limit(store), MAX_CLAIM, &slots))
+		for (FlashNodeId slot = slots.first; slot < slots.end; slot++)
+		{
+			const FlashNode *bare = flash_read_slot(&reader, slot, slots.end);
+			FlashNode *node = flash_write(store, slot);
+
+			if (slot < ordered->layers.rows)
+			{
+				flash_node_copy(&store->layout, node, &build->bare, bare);
+				node->role = FLASH_NODE_UNLINKED;
+				node->link = FLASH_NO_NODE;
+			}
+			else
+				memset(node, 0, store->layout.size);
+			flash_commit(store);
+		}
+	flash_barrier(&build->participant);
+}
+
+static void
+link_waves(FlashBuild *build, const FlashLayers *layers, FlashLinker *linker)
+{
+
 	for (int wave = layers->levels - 1; wave >= 0; wave--)
 	{
 		uint64 total = flash_wave_steps(layers, wave);
@@ -46,15 +69,14 @@ link_waves(FlashBuild *build, FlashWorkspace *workspace, FlashLinker *linker)
 				flash_wave_step(layers, linker, wave, step);
 				count_step(build, step);
 			}
-		flash_workspace_barrier(workspace, &build->participant);
+		flash_barrier(&build->participant);
 	}
 }
 
 static void
-for_each_member(FlashBuild *build, FlashWorkspace *workspace, FlashLinker *linker,
+for_each_member(FlashBuild *build, const FlashLayers *layers, FlashLinker *linker,
 				void (*action)(FlashLinker *, FlashNodeId))
 {
-	const FlashLayers *layers = &workspace->layers;
 	FlashSteps steps;
 
 	while (flash_claim_steps(&build->participant, layers->rows, claim_size(build, layers->rows),
@@ -62,14 +84,14 @@ for_each_member(FlashBuild *build, FlashWorkspace *workspace, FlashLinker *linke
 		for (uint64 step = steps.first; step < steps.end; step++)
 		{
 			FlashNodeId id = layers->starts[0] + step;
-			bool is_member = flash_node_takes_edges(flash_read(workspace->store, id), 0);
+			bool is_member = flash_node_takes_edges(flash_read(linker->store, id), 0);
 
-			flash_release(workspace->store);
+			flash_release(linker->store);
 			if (is_member)
 				action(linker, id);
 			count_step(build, step);
 		}
-	flash_workspace_barrier(workspace, &build->participant);
+	flash_barrier(&build->participant);
 }
 
 static void
@@ -84,105 +106,67 @@ relink_from_entry(FlashLinker *linker, FlashNodeId id)
  * The first graph is refined in place, so this needs no more memory.
  */
 static void
-refine(FlashBuild *build, FlashWorkspace *workspace, FlashLinker *linker)
+refine(FlashBuild *build, const FlashLayers *layers, FlashLinker *linker)
 {
-	flash_enter_phase(&build->participant, FLASH_PHASE_REFINE, (uint64) 2 * workspace->layers.rows);
+	flash_enter_phase(&build->participant, FLASH_PHASE_REFINE, (uint64) 2 * layers->rows);
 	if (flash_is_leader(&build->participant))
-		flash_bulk_flatten(&workspace->layers, workspace->store, &build->model, &build->computer);
-	flash_workspace_barrier(workspace, &build->participant);
-	for_each_member(build, workspace, linker, relink_from_entry);
-	for_each_member(build, workspace, linker, flash_link_back);
+		flash_bulk_flatten(layers, linker->store, &build->model, &build->computer);
+	flash_barrier(&build->participant);
+	for_each_member(build, layers, linker, relink_from_entry);
+	for_each_member(build, layers, linker, flash_link_back);
 }
 
-static FlashCalibration
-calibrate(FlashBuild *build, const FlashTuner *tuner, FlashStore *store)
+static void
+write_arena(FlashParticipant *participant, FlashStore *store, FlashWriter *writer)
 {
-	FlashParticipant *participant = &build->participant;
-	FlashCalibration calibration = flash_calibration_begin();
-	double target =
-		flash_calibration_target(tuner->queries.count, build->spec->options.target_recall);
+	FlashGraph *graph = &writer->graph;
+	FlashSteps slots;
 
-	flash_enter_phase(participant, FLASH_PHASE_TUNE, 0);
-	while (!calibration.done)
+	flash_enter_phase(participant, FLASH_PHASE_WRITE, writer->slots);
+	while (flash_claim_steps(participant, writer->slots,
+							 (uint64) PAGES_PER_CLAIM * graph->slots_per_page, &slots))
 	{
-		FlashSearchOptions options = {.ef_search = calibration.ef_search, .rows = PG_UINT64_MAX};
-		int queries = flash_calibration_queries(&calibration, tuner->queries.count);
-		int hits = 0;
-		FlashSteps steps;
+		flash_writer_begin(writer, slots.first);
+		for (FlashNodeId slot = slots.first; slot < slots.end; slot++)
+		{
+			FlashNode *node = flash_writer_next(writer);
 
-		while (flash_claim_steps(participant, queries, QUERIES_PER_CLAIM, &steps))
-			for (int query = (int) steps.first; query < (int) steps.end; query++)
-			{
-				hits += flash_tuner_hits(tuner, store, query, &tuner->truths[query], options);
-				flash_report_progress(participant, 1);
-			}
-		flash_calibration_report(
-			&calibration, flash_sum(participant, hits) / (FLASH_BASE_ROWS * queries), target);
+			flash_node_copy(&graph->store.layout, node, &store->layout, flash_read(store, slot));
+			flash_release(store);
+			flash_writer_put(writer, node);
+		}
+		flash_writer_end(writer);
+		flash_report_progress(participant, slots.end - slots.first);
 	}
-	return calibration;
-}
-
-/* Returns the mean of flash_log_spacing(). */
-static double
-link_held_out_rows(FlashBuild *build, FlashWorkspace *workspace, FlashLinker *linker,
-				   const FlashSketchArray *queries)
-{
-	uint8 *code = palloc(build->layout.own_code_bytes);
-	FlashStore *store = workspace->store;
-	double log_spacing = 0;
-	FlashEncoder encoder;
-	FlashSteps steps;
-
-	flash_encoder_init(&encoder, &build->model, build->kernels);
-	while (flash_claim_steps(&build->participant, queries->count, 1, &steps))
-	{
-		FlashSketchArray query = flash_sketch_slice(queries, (int) steps.first, 1);
-		FlashNodeId id = workspace->layers.starts[workspace->layers.levels] + steps.first;
-
-		flash_encode(&encoder, &query, code);
-		flash_node_init(&store->layout, flash_write(store, id),
-						(const FlashPayload *) query.first - 1, code);
-		flash_commit(store);
-		flash_link(linker, id);
-		log_spacing += flash_log_spacing(linker);
-	}
-	flash_encoder_free(&encoder);
-	flash_workspace_barrier(workspace, &build->participant);
-	return flash_sum(&build->participant, log_spacing) / queries->count;
+	for (int level = 0; level < FLASH_MAX_LEVELS; level++)
+		graph->meta.current.entries[level] =
+			flash_placed_id(writer, store->methods->entry(store, level));
 }
 
 void
-flash_build_by_insertion(FlashBuild *build, FlashEncodedRows *encoded, FlashWriter *writer)
+flash_build_by_insertion(FlashBuild *build, const FlashOrderedNodes *ordered, FlashWriter *writer)
 {
 	const FlashOptions *options = &build->spec->options;
-	const FlashRows *rows = encoded->rows;
-	FlashGeneration *generation = &writer->graph.meta.current;
-	FlashCalibration calibration;
 	FlashWorkspace workspace;
+	FlashStore *store = &workspace.arena.store;
 	FlashLinker linker;
-	float4 log_spacing;
 
-	flash_workspace_open(&workspace, build, writer, rows->total - rows->queries.count);
-	flash_build_place(build, encoded, &workspace);
-	flash_linker_init(&linker, workspace.store, &build->computer,
+	flash_enter_phase(&build->participant, FLASH_PHASE_LINK, writer->slots);
+	flash_workspace_open(&workspace, build, writer->slots);
+	load_nodes(build, ordered, store);
+	flash_linker_init(&linker, store, &build->computer,
 					  flash_hnsw_rule(build->layout.capacity, options->ef_construction));
-	link_waves(build, &workspace, &linker);
+	link_waves(build, &ordered->layers, &linker);
 	if (options->graph != FLASH_GRAPH_HNSW)
 	{
 		flash_linker_free(&linker);
-		flash_linker_init(&linker, workspace.store, &build->computer,
-						  flash_rule_for(options, generation, &build->model));
-		refine(build, &workspace, &linker);
+		flash_linker_init(&linker, store, &build->computer,
+						  flash_rule_for(options, &writer->graph.meta.current, &build->model));
+		refine(build, &ordered->layers, &linker);
 	}
-	calibration = calibrate(build, &encoded->tuner, workspace.store);
-	generation->ef_search = calibration.ef_search;
-	generation->tuned_recall = (float4) calibration.recall;
-	log_spacing = (float4) link_held_out_rows(build, &workspace, &linker, &rows->queries);
-	if (build->spec->meta.version >= 2)
-		generation->trained_log_spacing = generation->recent_log_spacing = log_spacing;
 	if (flash_is_leader(&build->participant))
 		flash_attach_unreachable(&linker);
 	flash_linker_free(&linker);
-	flash_write_store(writer, &build->participant, workspace.store, workspace.layers.starts[0]);
+	write_arena(&build->participant, store, writer);
 	flash_workspace_close(&workspace, &build->participant);
 }

@@ -127,8 +127,10 @@ flash_parallel_begin(Relation heap, Relation index, bool concurrent, int workers
 
 /* Nobody may wait at a barrier for a worker that failed to start. */
 int
-flash_parallel_launch(FlashParallel *parallel)
+flash_parallel_launch(FlashParallel *parallel, FlashParticipant *leader)
 {
+	if (parallel->context->seg != NULL)
+		SharedFileSetInit(&leader->shared->files, parallel->context->seg);
 	LaunchParallelWorkers(parallel->context);
 	WaitForParallelWorkersToAttach(parallel->context);
 	return parallel->context->nworkers_launched;
@@ -148,7 +150,7 @@ flash_parallel_end(FlashParallel *parallel)
 
 /* Workers take the locks that the leader holds. */
 void
-flash_parallel_work(shm_toc *toc, FlashBuildPart part)
+flash_parallel_work(dsm_segment *segment, shm_toc *toc, FlashBuildPart part)
 {
 	const Target *target = shm_toc_lookup(toc, KEY_TARGET, false);
 	BufferUsage *buffer_usage = shm_toc_lookup(toc, KEY_BUFFER_USAGE, false);
@@ -163,6 +165,7 @@ flash_parallel_work(shm_toc *toc, FlashBuildPart part)
 	index_info->ii_Concurrent = target->concurrent;
 	InstrStartParallelQuery();
 	flash_build_attach(&build, index, shm_toc_lookup(toc, KEY_SHARED, false), FLASH_ROLE_WORKER);
+	SharedFileSetAttach(&build.participant.shared->files, segment);
 	part(&build, heap, index_info, shm_toc_lookup(toc, KEY_SCAN, false));
 	InstrEndParallelQuery(&buffer_usage[ParallelWorkerNumber], &wal_usage[ParallelWorkerNumber]);
 

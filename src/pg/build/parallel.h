@@ -37,10 +37,10 @@ extern FlashParallel flash_parallel_begin(Relation heap, Relation index, bool co
 										  int workers, size_t shared_size);
 
 /* Returns how many workers started, which may be none. */
-extern int flash_parallel_launch(FlashParallel *parallel);
+extern int flash_parallel_launch(FlashParallel *parallel, FlashParticipant *leader);
 extern void flash_parallel_end(FlashParallel *parallel);
 
 /* The body of flash_build_worker_main(), which the workers start in. */
-extern void flash_parallel_work(shm_toc *toc, FlashBuildPart part);
+extern void flash_parallel_work(dsm_segment *segment, shm_toc *toc, FlashBuildPart part);
 
 #endif

@@ -12,11 +12,12 @@ char *
 flash_phase_name(int64 phase)
 {
 	static char *const names[] = {
-		[FLASH_PHASE_NONE] = "initializing",     [FLASH_PHASE_SAMPLE] = "sampling rows",
-		[FLASH_PHASE_SKETCH] = "scanning table", [FLASH_PHASE_TRAIN] = "training",
-		[FLASH_PHASE_ENCODE] = "encoding rows",  [FLASH_PHASE_ORDER] = "ordering rows",
-		[FLASH_PHASE_LINK] = "linking graph",    [FLASH_PHASE_REFINE] = "refining graph",
-		[FLASH_PHASE_TUNE] = "measuring recall", [FLASH_PHASE_WRITE] = "writing pages",
+		[FLASH_PHASE_NONE] = "initializing",           [FLASH_PHASE_SAMPLE] = "sampling rows",
+		[FLASH_PHASE_SKETCH] = "scanning table",       [FLASH_PHASE_TRAIN] = "training",
+		[FLASH_PHASE_ENCODE] = "encoding rows",        [FLASH_PHASE_ORDER] = "ordering rows",
+		[FLASH_PHASE_LINK] = "linking graph",          [FLASH_PHASE_REFINE] = "refining graph",
+		[FLASH_PHASE_TUNE] = "measuring recall",       [FLASH_PHASE_WRITE] = "writing pages",
+		[FLASH_PHASE_PARTITION] = "partitioning rows",
 	};
 
 	return phase >= 0 && phase < (int64) lengthof(names) ? names[phase] : NULL;

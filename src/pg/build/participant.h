@@ -9,6 +9,7 @@
 #include "port/atomics.h"
 #include "portability/instr_time.h"
 #include "storage/barrier.h"
+#include "storage/sharedfileset.h"
 
 /* As pg_stat_progress_create_index numbers them, after its own "initializing". */
 typedef enum FlashPhase
@@ -23,6 +24,7 @@ typedef enum FlashPhase
 	FLASH_PHASE_REFINE,
 	FLASH_PHASE_TUNE,
 	FLASH_PHASE_WRITE,
+	FLASH_PHASE_PARTITION,
 } FlashPhase;
 
 typedef enum FlashRole
@@ -42,6 +44,7 @@ typedef struct FlashCoordination
 	Barrier barrier;
 	pg_atomic_uint64 claimed; /* steps handed out since the last barrier */
 	pg_atomic_uint64 done;    /* in this phase, for the progress view */
+	SharedFileSet files;      /* only with workers */
 	char mailboxes[FLEXIBLE_ARRAY_MEMBER][FLASH_MAILBOX_SIZE]; /* one for each participant */
 } FlashCoordination;
 
@@ -51,6 +54,7 @@ typedef struct FlashParticipant
 	FlashRole role;
 	FlashPhase phase;
 	instr_time phase_start;
+	int files_made; /* by all of them together, so that they agree on names */
 } FlashParticipant;
 
 /* A range of steps, `end` excluded. */

@@ -5,7 +5,7 @@
 #include "core/build/tuning.h"
 #include "pg/build/rows.h"
 
-/* Of this many picked rows, the last is held out as a query and the others are trained on. */
+/* Of this many picked rows, the last is a query and the others are trained on. */
 #define PICKS_PER_QUERY (FLASH_SAMPLE_ROWS / FLASH_MAX_TUNING_QUERIES + 1)
 
 static int
@@ -24,14 +24,6 @@ picked_row(uint64 rows, int pick)
 	return first + flash_mix(pick) % (end - first);
 }
 
-static uint64
-held_out_row(const FlashRows *rows, int query)
-{
-	if (query >= rows->queries.count)
-		return PG_UINT64_MAX;
-	return picked_row(rows->total, (query + 1) * PICKS_PER_QUERY - 1);
-}
-
 FlashRows
 flash_pick_rows(FlashBuild *build, FlashSpool *spool)
 {
@@ -39,11 +31,12 @@ flash_pick_rows(FlashBuild *build, FlashSpool *spool)
 	FlashSketchArray picked = {build->layout.sketch, build->picked_rows + sizeof(FlashPayload),
 							   spool->record_size, 0};
 	FlashRows rows = {.spool = spool};
+	uint64 first = 0; /* the number of our first row, among those of all participants */
 	int sampled;
 
 	for (int rank = 0; rank < flash_participant_count(&build->participant); rank++)
 	{
-		rows.first += rank < flash_rank(&build->participant) ? counts[rank] : 0;
+		first += rank < flash_rank(&build->participant) ? counts[rank] : 0;
 		rows.total += counts[rank];
 	}
 	picked.count = pick_count(rows.total);
@@ -56,54 +49,12 @@ flash_pick_rows(FlashBuild *build, FlashSpool *spool)
 		int query = pick / PICKS_PER_QUERY;
 		int place = (pick + 1) % PICKS_PER_QUERY == 0 ? sampled + query : pick - query;
 
-		if (row < rows.first || row >= rows.first + spool->count)
+		if (row < first || row >= first + spool->count)
 			continue;
 		flash_poll();
-		flash_spool_seek(spool, row - rows.first);
+		flash_spool_seek(spool, row - first);
 		flash_spool_read(spool, build->picked_rows + spool->record_size * place, 1);
 	}
 	flash_barrier(&build->participant);
 	return rows;
-}
-
-FlashRowReader
-flash_begin_reading(const FlashRows *rows)
-{
-	FlashRowReader reader = {
-		.rows = rows,
-		.next_row = rows->first,
-		.payloads = palloc(rows->spool->record_size * FLASH_GROUP_LANES),
-		.sketches = rows->sample,
-	};
-
-	reader.sketches.first = reader.payloads + sizeof(FlashPayload);
-	while (held_out_row(rows, reader.next_query) < rows->first)
-		reader.next_query++;
-	flash_spool_seek(rows->spool, 0);
-	return reader;
-}
-
-bool
-flash_read_group(FlashBuild *build, FlashRowReader *reader)
-{
-	const FlashRows *rows = reader->rows;
-	uint64 end = rows->first + rows->spool->count;
-
-	flash_poll();
-	for (reader->sketches.count = 0; reader->sketches.count == 0 && reader->next_row < end;)
-	{
-		uint64 stop = Min(held_out_row(rows, reader->next_query), end);
-		int count = (int) Min(stop - reader->next_row, FLASH_GROUP_LANES);
-
-		reader->sketches.count = count;
-		if (count == 0)
-		{
-			count = 1;
-			reader->next_query++;
-		}
-		flash_spool_read(rows->spool, reader->payloads, count);
-		reader->next_row += count;
-		flash_report_progress(&build->participant, count);
-	}
-	return reader->sketches.count > 0;
 }

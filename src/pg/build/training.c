@@ -23,6 +23,7 @@ attach_model(FlashBuild *build)
 	flash_model_attach(&build->model, build->image);
 	build->computer = flash_distance_computer(&build->model, build->kernels);
 	build->layout = flash_layout_for(build->spec, &build->model);
+	build->bare = flash_bare_layout_for(build->spec, &build->model);
 }
 
 static void
@@ -32,6 +33,8 @@ train(FlashBuild *build, const FlashRows *rows)
 	FlashEncoder encoder;
 	uint8 *codes;
 
+	memset(build->outline_basis, 0, flash_outline_basis_size(build->space.coordinates));
+	training.outline_basis = build->outline_basis;
 	training.rows = rows->total;
 	if (!flash_train(&training, &rows->sample, &build->centre, build->image))
 		ereport(ERROR, errcode(ERRCODE_EXTERNAL_ROUTINE_EXCEPTION),

@@ -1,20 +1,14 @@
 #include "postgres.h"
 
-#include "access/xlog.h"
-#include "access/xloginsert.h"
-#include "miscadmin.h"
+#include "access/xlogrecord.h"
 
 #include "core/base/arithmetic.h"
 #include "pg/build/writer.h"
-#include "pg/storage/graph.h"
 #include "pg/storage/model_pages.h"
 #include "pg/storage/reserve.h"
 
 /* As many as one WAL record holds. */
 #define BATCH_PAGES XLR_MAX_BLOCK_ID
-
-/* With fewer, more leaves of the directory are logged in parts; with more, work is less even. */
-#define PAGES_PER_CLAIM (8 * BATCH_PAGES)
 
 /* Ids are block numbers, so every page is taken before any is written. */
 static void
@@ -40,11 +34,12 @@ reserve_pages(FlashWriter *writer, FlashBuild *build)
 	uint32 current = writer->graph.predecessor;
 
 	flash_model_write(index, &build->model, &meta->current, current);
-	if (build->participant.role == FLASH_ROLE_UNSEEN)
-		take_free_pages(writer, index, meta, current);
 	flash_directory_create(index, meta, current);
-	if (writer->blocks != NULL)
+	if (build->participant.role == FLASH_ROLE_UNSEEN)
+	{
+		take_free_pages(writer, index, meta, current);
 		return;
+	}
 	writer->first = RelationGetNumberOfBlocks(index);
 	(void) flash_first_node(index, (uint64) writer->first + writer->pages,
 							writer->graph.slots_per_page);
@@ -56,7 +51,7 @@ flash_writer_open(FlashWriter *writer, FlashBuild *build, const FlashMeta *meta,
 {
 	*writer = (FlashWriter){
 		.slots = flash_first_node(build->index, slots, 1),
-		.batch = palloc((size_t) BATCH_PAGES * BLCKSZ),
+		.batch = (char *) TYPEALIGN(BLCKSZ, palloc((size_t) (BATCH_PAGES + 1) * BLCKSZ)),
 	};
 	flash_graph_init(&writer->graph, build->index, meta, &build->model);
 	writer->graph.predecessor = build->spec->meta.current.number;
@@ -65,12 +60,6 @@ flash_writer_open(FlashWriter *writer, FlashBuild *build, const FlashMeta *meta,
 		reserve_pages(writer, build);
 	flash_broadcast(&build->participant, &writer->first, sizeof(writer->first));
 	flash_broadcast(&build->participant, &writer->graph.meta, sizeof(FlashMeta));
-}
-
-static BlockNumber
-placed_block(const FlashWriter *writer, BlockNumber number)
-{
-	return writer->blocks != NULL ? writer->blocks[number] : writer->first + number;
 }
 
 FlashNodeId
@@ -85,37 +74,50 @@ flash_placed_id(const FlashWriter *writer, FlashNodeId slot)
 	return writer->blocks[slot / per_page] * per_page + slot % per_page;
 }
 
-/*
- * Left to itself, a build writes WAL only when the buffers are full, and so everyone stands still
- * during each sync. Waking the WAL writer keeps the disk busy while the buffers fill.
- */
 static void
-write_batch(FlashWriter *writer)
+write_through_buffers(FlashWriter *writer, int count)
 {
 	Relation index = writer->graph.index;
 
-	for (uint32 i = 0; i * writer->graph.slots_per_page < (uint32) writer->filled; i++)
+	for (int i = 0; i < count; i++)
 	{
 		Buffer buffer;
+		FlashEdit edit;
 
 		flash_poll();
-		buffer = ReadBufferExtended(index, MAIN_FORKNUM, placed_block(writer, writer->number++),
-									RBM_ZERO_AND_LOCK, flash_throttle.ring);
-		START_CRIT_SECTION();
-		memcpy(BufferGetPage(buffer), writer->batch + (size_t) i * BLCKSZ, BLCKSZ);
-		MarkBufferDirty(buffer);
-		if (RelationNeedsWAL(index))
-			log_newpage_buffer(buffer, true);
-		END_CRIT_SECTION();
-		UnlockReleaseBuffer(buffer);
+		buffer = flash_lock_page(index, writer->blocks[writer->number + i], BUFFER_LOCK_EXCLUSIVE,
+								 flash_throttle.ring);
+		edit = flash_edit_new(index, buffer, FLASH_PAGE_NODES, writer->graph.meta.current.number);
+		memcpy(flash_page_contents(edit.page),
+			   flash_page_contents(writer->batch + (size_t) i * BLCKSZ), FLASH_PAGE_ROOM);
+		flash_edit_finish(edit, buffer);
 	}
-	XLogSetAsyncXactLSN(XactLastRecEnd);
+}
+
+static void
+write_batch(FlashWriter *writer)
+{
+	int count = (int) FLASH_DIVIDE_UP(writer->filled, writer->graph.slots_per_page);
+
+	if (writer->blocks != NULL)
+		write_through_buffers(writer, count);
+	else
+		flash_write_reserved(writer->graph.index, writer->first + writer->number, writer->batch,
+							 count);
+	writer->number += count;
 	writer->filled = 0;
 }
 
-/* Room for the next slot's node. */
-static FlashNode *
-next_node(FlashWriter *writer)
+void
+flash_writer_begin(FlashWriter *writer, FlashNodeId first)
+{
+	Assert(first % writer->graph.slots_per_page == 0);
+	writer->number = first / writer->graph.slots_per_page;
+	writer->directory = flash_directory_begin(&writer->graph);
+}
+
+FlashNode *
+flash_writer_next(FlashWriter *writer)
 {
 	uint32 per_page = writer->graph.slots_per_page;
 	Page page = writer->batch + (size_t) (writer->filled / per_page) * BLCKSZ;
@@ -125,55 +127,25 @@ next_node(FlashWriter *writer)
 	return flash_page_slot(page, &writer->graph.store.layout, writer->filled % per_page);
 }
 
-/* Take the node that next_node() gave. Its ids are slots, counted from `base`. */
-static void
-put_node(FlashWriter *writer, FlashNode *node, FlashNodeId base)
+void
+flash_writer_put(FlashWriter *writer, FlashNode *node)
 {
 	FlashNodeId *ids = flash_node_ids(&writer->graph.store.layout, node);
 	uint32 per_page = writer->graph.slots_per_page;
 
-	if (node->link != FLASH_NO_NODE && (base == 0 || node->state != FLASH_NODE_FREE))
-		node->link = flash_placed_id(writer, node->link - base);
+	if (node->state != FLASH_NODE_FREE)
+		node->link = flash_placed_id(writer, node->link);
 	for (int lane = 0; lane < node->count; lane++)
-		ids[lane] = flash_placed_id(writer, ids[lane] - base);
+		ids[lane] = flash_placed_id(writer, ids[lane]);
 	flash_directory_put(&writer->directory,
 						flash_placed_id(writer, writer->number * per_page + writer->filled), node);
-	if (++writer->filled == (int) (BATCH_PAGES * per_page))
+	if (++writer->filled == BATCH_PAGES * per_page)
 		write_batch(writer);
 }
 
 void
-flash_write_store(FlashWriter *writer, FlashParticipant *participant, FlashStore *store,
-				  FlashNodeId base)
+flash_writer_end(FlashWriter *writer)
 {
-	uint32 per_page = writer->graph.slots_per_page;
-	FlashSteps slots;
-
-	flash_enter_phase(participant, FLASH_PHASE_WRITE, writer->slots);
-	writer->directory = flash_directory_begin(&writer->graph);
-	while (
-		flash_claim_steps(participant, writer->slots, (uint64) PAGES_PER_CLAIM * per_page, &slots))
-	{
-		writer->number = slots.first / per_page;
-		for (FlashNodeId slot = slots.first; slot < slots.end; slot++)
-		{
-			FlashNode *node = next_node(writer);
-
-			flash_node_copy(&writer->graph.store.layout, node, &store->layout,
-							flash_read(store, base + slot));
-			flash_release(store);
-			put_node(writer, node, base);
-		}
-		write_batch(writer);
-		flash_report_progress(participant, slots.end - slots.first);
-	}
+	write_batch(writer);
 	flash_directory_end(&writer->directory);
-	for (int level = 0; level < FLASH_MAX_LEVELS; level++)
-	{
-		FlashNodeId entry = store->methods->entry(store, level);
-
-		writer->graph.meta.current.entries[level] =
-			entry == FLASH_NO_NODE ? entry : flash_placed_id(writer, entry - base);
-	}
-	flash_barrier(participant);
 }

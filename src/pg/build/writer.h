@@ -7,6 +7,7 @@
 
 #include "pg/build/build.h"
 #include "pg/storage/directory_write.h"
+#include "pg/storage/graph.h"
 
 typedef struct FlashWriter
 {
@@ -21,7 +22,7 @@ typedef struct FlashWriter
 	FlashDirectoryWriter directory;
 	char *batch;        /* pages that are being filled */
 	BlockNumber number; /* of the first of them, counted from the generation's first */
-	int filled;         /* slots in them */
+	uint32 filled;      /* slots in them */
 } FlashWriter;
 
 /*
@@ -34,8 +35,14 @@ extern void flash_writer_open(FlashWriter *writer, FlashBuild *build, const Flas
 /* The id that a slot has in the index. */
 extern FlashNodeId flash_placed_id(const FlashWriter *writer, FlashNodeId slot);
 
-/* Write the slots of `store` from `base` on, sharing the work. Everyone calls this. */
-extern void flash_write_store(FlashWriter *writer, FlashParticipant *participant, FlashStore *store,
-							  FlashNodeId base);
+/*
+ * Write a run of slots, which starts a page and ends one or the generation. Each call of
+ * flash_writer_next() gives the room of a node, all zero, which flash_writer_put() takes. The
+ * node's link and ids are slots until then.
+ */
+extern void flash_writer_begin(FlashWriter *writer, FlashNodeId first);
+extern FlashNode *flash_writer_next(FlashWriter *writer);
+extern void flash_writer_put(FlashWriter *writer, FlashNode *node);
+extern void flash_writer_end(FlashWriter *writer);
 
 #endif

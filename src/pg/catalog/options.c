@@ -12,7 +12,9 @@ static const FlashOptions default_options = {
 	.m = 16,
 	.ef_construction = 64,
 	.graph = FLASH_GRAPH_HNSW,
-	.layout = FLASH_LAYOUT_FAST,
+	.layout = FLASH_AUTO,
+	.coding = FLASH_AUTO,
+	.builder = FLASH_BUILDER_AUTO,
 	.target_recall = 0.97,
 	.tau = -1,
 	.retrain = true,
@@ -28,6 +30,22 @@ static relopt_enum_elt_def graph_names[] = {
 static relopt_enum_elt_def layout_names[] = {
 	{"fast", FLASH_LAYOUT_FAST},
 	{"compact", FLASH_LAYOUT_COMPACT},
+	{"auto", FLASH_AUTO},
+	{NULL, 0},
+};
+
+static relopt_enum_elt_def coding_names[] = {
+	{"plain", FLASH_CODING_PLAIN},
+	{"direction", FLASH_CODING_DIRECTION},
+	{"offset", FLASH_CODING_OFFSET},
+	{"auto", FLASH_AUTO},
+	{NULL, 0},
+};
+
+static relopt_enum_elt_def builder_names[] = {
+	{"auto", FLASH_BUILDER_AUTO},
+	{"partitions", FLASH_BUILDER_PARTITIONS},
+	{"insertion", FLASH_BUILDER_INSERTION},
 	{NULL, 0},
 };
 
@@ -54,8 +72,14 @@ flash_define_options(void)
 	add_enum_reloption(options_kind, "graph", "Kind of graph", graph_names, defaults->graph,
 					   "Valid values are \"hnsw\", \"nsg\", and \"taumg\".", lock);
 	add_enum_reloption(options_kind, "layout", "Whether nodes hold their neighbours' codes",
-					   layout_names, defaults->layout, "Valid values are \"fast\" and \"compact\".",
-					   lock);
+					   layout_names, defaults->layout,
+					   "Valid values are \"auto\", \"fast\", and \"compact\".", lock);
+	add_enum_reloption(
+		options_kind, "coding", "How codes stand for rows", coding_names, defaults->coding,
+		"Valid values are \"auto\", \"plain\", \"direction\", and \"offset\".", lock);
+	add_enum_reloption(options_kind, "builder", "How a build finds neighbours", builder_names,
+					   defaults->builder,
+					   "Valid values are \"auto\", \"partitions\", and \"insertion\".", lock);
 	add_real_reloption(options_kind, "target_recall", "Recall@10 to measure the search width for",
 					   defaults->target_recall, 0.5, 1, lock);
 	add_real_reloption(options_kind, "tau", "Slack of tau-MG, in distances between near rows",
@@ -75,6 +99,8 @@ flash_parse_options(Datum reloptions, bool validate)
 		{.optname = "ef_search", RELOPT_TYPE_INT, offsetof(FlashOptions, ef_search)},
 		{.optname = "graph", RELOPT_TYPE_ENUM, offsetof(FlashOptions, graph)},
 		{.optname = "layout", RELOPT_TYPE_ENUM, offsetof(FlashOptions, layout)},
+		{.optname = "coding", RELOPT_TYPE_ENUM, offsetof(FlashOptions, coding)},
+		{.optname = "builder", RELOPT_TYPE_ENUM, offsetof(FlashOptions, builder)},
 		{.optname = "target_recall", RELOPT_TYPE_REAL, offsetof(FlashOptions, target_recall)},
 		{.optname = "tau", RELOPT_TYPE_REAL, offsetof(FlashOptions, tau)},
 		{.optname = "retrain", RELOPT_TYPE_BOOL, offsetof(FlashOptions, retrain)},

@@ -18,6 +18,16 @@ typedef enum FlashLayoutKind
 	FLASH_LAYOUT_COMPACT, /* nodes lack their neighbours' codes, which are in the directory */
 } FlashLayoutKind;
 
+typedef enum FlashBuilderKind
+{
+	FLASH_BUILDER_AUTO,
+	FLASH_BUILDER_PARTITIONS,
+	FLASH_BUILDER_INSERTION,
+} FlashBuilderKind;
+
+/* In place of a layout or a coding. */
+#define FLASH_AUTO (-1)
+
 /* A zero asks for a value chosen from the data. */
 typedef struct FlashOptions
 {
@@ -27,8 +37,10 @@ typedef struct FlashOptions
 	int subspaces;
 	int pca_dims;
 	int ef_search;
-	int graph;  /* FlashGraphKind */
-	int layout; /* FlashLayoutKind */
+	int graph;   /* FlashGraphKind */
+	int layout;  /* FlashLayoutKind, or FLASH_AUTO */
+	int coding;  /* FlashCoding, or FLASH_AUTO */
+	int builder; /* FlashBuilderKind */
 	double target_recall;
 	double tau;
 	bool retrain;

@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "pg/insert/spec.h"
+#include "pg/storage/meta.h"
 
 /* In distances between near rows. More keeps more edges, until every list is full. */
 #define DEFAULT_TAU 0.02
@@ -38,26 +39,6 @@ most_that_fit(const FlashSpec *spec, FlashCoding coding)
 	return subspaces;
 }
 
-void
-flash_check_spec(const FlashSpec *spec)
-{
-	const FlashOptions *options = &spec->options;
-	int dimensions = spec->meta.dimensions;
-
-	if (options->pca_dims > dimensions)
-		ereport(WARNING, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-				errmsg("pca_dims is %d, but the vectors have only %d dimensions", options->pca_dims,
-					   dimensions),
-				errdetail("The index uses %d.", dimensions),
-				errhint("Lower pca_dims, or leave it out to have it chosen from the data."));
-	if (options->subspaces > most_that_fit(spec, FLASH_CODING_PLAIN))
-		ereport(WARNING, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-				errmsg("a node with m = %d and subspaces = %d does not fit in a page", options->m,
-					   options->subspaces),
-				errdetail("The index uses %d subspaces.", most_that_fit(spec, FLASH_CODING_PLAIN)),
-				errhint("Lower m or subspaces."));
-}
-
 /* A code up to an eighth shorter is worth one more node in each page. */
 static int
 most_worth_having(const FlashSpec *spec, FlashCoding coding, int useful)
@@ -83,6 +64,7 @@ room_for(const FlashSpec *spec, FlashCoding coding)
 	int limit = most_that_fit(spec, coding);
 
 	if (!flash_knows_coding(&spec->meta, coding) ||
+		(options->coding != FLASH_AUTO && options->coding != (int) coding) ||
 		(options->subspaces > limit && methods->factor_bytes > 0))
 		return (FlashCodeRoom){0};
 	if (methods->fixed_subspaces == NULL)
@@ -92,6 +74,48 @@ room_for(const FlashSpec *spec, FlashCoding coding)
 	if (options->subspaces > 0 || options->pca_dims > 0)
 		return (FlashCodeRoom){0};
 	return (FlashCodeRoom){0, methods->fixed_subspaces(flash_space_coordinates(dimensions), limit)};
+}
+
+FlashSpec
+flash_spec(Relation index, int dimensions)
+{
+	FlashSpec spec = {.options = flash_index_options(index), .meta = flash_meta_read(index)};
+	int *coding = &spec.options.coding;
+
+	if (dimensions > 0)
+		spec.meta.dimensions = dimensions;
+	if (*coding != FLASH_AUTO && room_for(&spec, *coding).most == 0)
+		*coding = FLASH_AUTO;
+	spec.crowded = *coding != FLASH_AUTO && flash_codings[*coding]->for_crowds;
+	return spec;
+}
+
+void
+flash_check_spec(Relation index, const FlashSpec *spec)
+{
+	const FlashOptions *options = &spec->options;
+	int dimensions = spec->meta.dimensions;
+
+	if (options->pca_dims > dimensions)
+		ereport(WARNING, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("pca_dims is %d, but the vectors have only %d dimensions", options->pca_dims,
+					   dimensions),
+				errdetail("The index uses %d.", dimensions),
+				errhint("Lower pca_dims, or leave it out to have it chosen from the data."));
+	if (options->subspaces > most_that_fit(spec, FLASH_CODING_PLAIN))
+		ereport(WARNING, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+				errmsg("a node with m = %d and subspaces = %d does not fit in a page", options->m,
+					   options->subspaces),
+				errdetail("The index uses %d subspaces.", most_that_fit(spec, FLASH_CODING_PLAIN)),
+				errhint("Lower m or subspaces."));
+	if (options->coding != flash_index_options(index).coding)
+		ereport(
+			WARNING, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+			errmsg("index \"%s\" cannot have coding \"%s\"", RelationGetRelationName(index),
+				   flash_codings[flash_index_options(index).coding]->name),
+			errdetail(
+				"Its nodes would not fit in a page, or subspaces or pca_dims rule it out. The coding is chosen from the data."),
+			errhint("Leave out coding, subspaces and pca_dims, or lower m."));
 }
 
 FlashTraining
@@ -105,7 +129,6 @@ flash_training_for(const FlashSpec *spec)
 
 	for (FlashCoding coding = 0; coding < FLASH_CODINGS; coding++)
 		training.codes[coding] = room_for(spec, coding);
-	Assert(training.codes[FLASH_CODING_PLAIN].most > 0);
 	return training;
 }
 
@@ -136,11 +159,15 @@ flash_layout_for(const FlashSpec *spec, const FlashModel *model)
 	return largest;
 }
 
-FlashLayoutKind
-flash_layout_kind_for(const FlashSpec *spec, const FlashModel *model)
+FlashLayout
+flash_bare_layout_for(const FlashSpec *spec, const FlashModel *model)
 {
-	return flash_may_be_compact(&spec->meta, model->header->coding) ? spec->options.layout
-																	: FLASH_LAYOUT_FAST;
+	FlashLayout layout = flash_layout_for(spec, model);
+
+	return flash_layout((FlashNodeFormat){.code_bytes = layout.code_bytes,
+										  .sketch = layout.sketch,
+										  .sketch_is_code = model->methods->sketch_is_code,
+										  .key_bytes = (int) flash_key_bytes(&layout)});
 }
 
 FlashLinkRule

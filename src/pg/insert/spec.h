@@ -16,11 +16,14 @@ typedef struct FlashSpec
 	bool crowded;   /* the rows have proved to be so; see core/build/crowding.h */
 } FlashSpec;
 
+/* For vectors of these dimensions, or with zero for those that the index has. */
+extern FlashSpec flash_spec(Relation index, int dimensions);
+
 /*
  * Warn of options that cannot be met. ALTER INDEX cannot tell, so an error here would block
  * TRUNCATE, VACUUM FULL, REINDEX and the restoring of a dump.
  */
-extern void flash_check_spec(const FlashSpec *spec);
+extern void flash_check_spec(Relation index, const FlashSpec *spec);
 
 /* What to train. Options that cannot be met are cut down, since nothing may fail on them. */
 extern FlashTraining flash_training_for(const FlashSpec *spec);
@@ -34,8 +37,8 @@ extern bool flash_may_prove_crowded(const FlashSpec *spec);
  */
 extern FlashLayout flash_layout_for(const FlashSpec *spec, const FlashModel *model);
 
-/* The nodes in the index's pages, which are compact if that is asked for and can be had. */
-extern FlashLayoutKind flash_layout_kind_for(const FlashSpec *spec, const FlashModel *model);
+/* The same without room for edges. */
+extern FlashLayout flash_bare_layout_for(const FlashSpec *spec, const FlashModel *model);
 
 extern FlashLinkRule flash_rule_for(const FlashOptions *options, const FlashGeneration *generation,
 									const FlashModel *model);

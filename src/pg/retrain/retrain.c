@@ -63,11 +63,11 @@ typedef struct Retraining
 FlashSpec
 flash_successor_spec(Relation index)
 {
-	FlashSpec spec = {.options = flash_index_options(index), .meta = flash_meta_read(index)};
+	FlashSpec spec = flash_spec(index, 0);
 	const FlashGeneration *current = &spec.meta.current;
 
-	spec.crowded = flash_codings[current->coding]->for_crowds && !flash_has_drifted(current) &&
-				   flash_may_prove_crowded(&spec);
+	spec.crowded |= flash_codings[current->coding]->for_crowds && !flash_has_drifted(current) &&
+					flash_may_prove_crowded(&spec);
 	return spec;
 }
 
@@ -150,16 +150,13 @@ extend_view(Retraining *retraining)
 	return limit;
 }
 
-/* Spool every row, or a fair share if they do not all fit. */
 static void
-spool_rows(Retraining *retraining, uint64 room, FlashSpool *spool)
+spool_rows(Retraining *retraining, FlashSpool *spool)
 {
-	double share = (double) room / (double) retraining->old.meta.current.rows;
 	FlashNodeId limit = extend_view(retraining);
-	uint64 random = 1;
 
-	for (FlashNodeId id = 0; id < limit && spool->count < room + room / 8; id++)
-		if (flash_random_fraction(&random) < share && take_node(retraining, id))
+	for (FlashNodeId id = 0; id < limit; id++)
+		if (take_node(retraining, id))
 			for (int i = 0; i < retraining->row_count; i++)
 			{
 				take_row(retraining, i);
@@ -287,7 +284,7 @@ announce_attempt(Relation index)
 
 /* The old sketches serve again unless their centre or their precision may be at fault. */
 static void
-begin_build(Retraining *retraining, const FlashSpec *spec)
+begin_build(Retraining *retraining, const FlashSpec *spec, int memory)
 {
 	FlashGraph *old = &retraining->old;
 	FlashBuildShared *shared = palloc(flash_shared_size(spec, 1));
@@ -295,9 +292,9 @@ begin_build(Retraining *retraining, const FlashSpec *spec)
 	if (old->model == NULL || flash_has_drifted(&old->meta.current) ||
 		flash_layout_for(spec, NULL).sketch.bits != old->store.layout.sketch.bits)
 		retraining->resketcher = flash_resketcher_create(old);
-	flash_shared_init(shared, spec,
-					  retraining->resketcher ? &retraining->resketcher->centre
-											 : &old->model->centre);
+	flash_shared_init(
+		shared, spec,
+		retraining->resketcher ? &retraining->resketcher->centre : &old->model->centre, memory);
 	flash_build_attach(&retraining->build, retraining->index, shared, FLASH_ROLE_UNSEEN);
 	flash_start_participants(&retraining->build.participant, 1);
 	retraining->old_payload = palloc(flash_payload_size(&old->store.layout));
@@ -316,9 +313,9 @@ retrain(Retraining *retraining, const FlashSpec *spec, uint32 number, int memory
 	FlashMeta meta;
 
 	flash_graph_open(&retraining->old, retraining->index);
-	begin_build(retraining, spec);
+	begin_build(retraining, spec, memory);
 	rows = flash_spool(flash_payload_size(&build->layout));
-	spool_rows(retraining, flash_rows_in_memory(spec, memory), &rows);
+	spool_rows(retraining, &rows);
 	outcome = flash_build_generation(build, &rows, FLASH_EXACT_ROWS / 2, number, &meta);
 	if (outcome == FLASH_BUILT)
 	{

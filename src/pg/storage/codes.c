@@ -115,25 +115,6 @@ read_leaf(FlashGraph *graph, const FlashNodeId *ids, uint32 missing, uint8 *code
 	return missing & ~here;
 }
 
-/*
- * The same for a build, which writes its directory last. A pin is enough, as no code changes once
- * an edge leads to its node, and a lock could deadlock with that of the node in hand.
- */
-static uint32
-read_node(FlashGraph *graph, const FlashNodeId *ids, uint32 missing, uint8 *codes)
-{
-	const FlashLayout *layout = &graph->store.layout;
-	int lane = flash_take_lane(&missing);
-	Buffer buffer = flash_read_recent(graph->index, ids[lane] / graph->slots_per_page);
-	const FlashNode *node =
-		flash_page_slot(BufferGetPage(buffer), layout, ids[lane] % graph->slots_per_page);
-
-	memcpy(codes + (size_t) layout->code_bytes * lane, flash_node_code(layout, node),
-		   layout->code_bytes);
-	ReleaseBuffer(buffer);
-	return missing;
-}
-
 /* Start fetching the codes of some lanes, from the disk or from memory, so that the waits overlap.
  */
 static void
@@ -177,11 +158,9 @@ gather_group(FlashGraph *graph, const FlashNodeId *ids, int count, uint8 *block)
 		codes[lane] = is_cached ? cache->codes + width * place : cache->lanes + width * lane;
 		missing |= (uint32) !is_cached << lane;
 	}
-	if (!graph->unlogged)
-		prefetch_codes(graph, ids, missing);
+	prefetch_codes(graph, ids, missing);
 	for (uint32 lanes = missing; lanes != 0;)
-		lanes = graph->unlogged ? read_node(graph, ids, lanes, cache->lanes)
-								: read_leaf(graph, ids, lanes, cache->lanes);
+		lanes = read_leaf(graph, ids, lanes, cache->lanes);
 	flash_block_fill(graph->computer.kernels, block, codes, count, (int) width);
 
 	while (missing != 0)

@@ -27,7 +27,6 @@ typedef struct FlashGraph
 
 	/* Set for a generation that is still being made; this is then the one in use meanwhile. */
 	uint32 predecessor;
-	bool unlogged;   /* a build will log the finished pages */
 	bool superseded; /* a reader has found its pages reused */
 
 	FlashPin pins[FLASH_BEAM]; /* most recently used first */

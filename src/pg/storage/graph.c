@@ -83,14 +83,11 @@ report_missing_node(FlashGraph *graph, FlashNodeId id)
 					   "An edge leads to a page that holds no nodes");
 }
 
-/*
- * The first of the nodes is read at once anyway. The pages that a build misses are ones that it has
- * just written, which the kernel has.
- */
+/* The first of the nodes is read at once anyway. */
 static inline void
 read_ahead(FlashGraph *graph, const FlashNodeId *ids, int count)
 {
-	if (count < 2 || graph->unlogged || !flash_should_read_ahead(&graph->misses))
+	if (count < 2 || !flash_should_read_ahead(&graph->misses))
 		return;
 	for (int i = 1; i < count; i++)
 		if (ids[i] / graph->slots_per_page < graph->blocks)
@@ -122,8 +119,6 @@ graph_write(FlashStore *store, FlashNodeId id)
 
 	if (unlikely(node == NULL))
 		report_missing_node(graph, id);
-	if (graph->unlogged)
-		return node;
 	graph->edit = flash_edit(graph->index, graph->held);
 	return flash_page_slot(graph->edit.page, &store->layout, id % graph->slots_per_page);
 }
@@ -141,8 +136,6 @@ graph_release(FlashStore *store, bool changed)
 			GenericXLogAbort(graph->edit.state);
 		graph->edit.state = NULL;
 	}
-	else if (changed)
-		MarkBufferDirty(graph->held);
 	LockBuffer(graph->held, BUFFER_LOCK_UNLOCK);
 }
 

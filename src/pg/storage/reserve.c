@@ -2,11 +2,15 @@
 
 #include <fcntl.h>
 
+#include "access/xlog.h"
+#include "access/xloginsert.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
 #include "storage/fd.h"
+#include "storage/proc.h"
 #include "storage/smgr.h"
 
+#include "pg/base/compatibility.h"
 #include "pg/storage/reserve.h"
 
 #if PG_VERSION_NUM >= 160000
@@ -71,4 +75,68 @@ flash_reserve_blocks(Relation index, BlockNumber count)
 		first += some;
 		count -= some;
 	}
+}
+
+/* The blocks lie in one segment, so it is enough that one write asks for that to be synced. */
+static void
+write_in_segment(Relation index, BlockNumber first, Page *pages, int count)
+{
+#if PG_VERSION_NUM >= 170000
+	smgrwritev(RelationGetSmgr(index), MAIN_FORKNUM, first, (const void **) pages, count, false);
+#else
+	for (int i = 0; i < count; i++)
+		smgrwrite(RelationGetSmgr(index), MAIN_FORKNUM, first + i, pages[i], i + 1 < count);
+#endif
+}
+
+/*
+ * A checkpoint that starts after the record will not replay it, and knows of no dirty buffer. So it
+ * is held off until the pages are written and their sync is requested. An error ends the
+ * transaction or subtransaction that made the file, but only the first would let checkpoints go on.
+ */
+static void
+log_and_write(Relation index, BlockNumber first, Page *pages, int count)
+{
+	BlockNumber blocks[XLR_MAX_BLOCK_ID];
+
+	for (int i = 0; i < count; i++)
+		blocks[i] = first + i;
+	Assert((MyProc->delayChkptFlags & DELAY_CHKPT_START) == 0);
+	MyProc->delayChkptFlags |= DELAY_CHKPT_START;
+	PG_TRY();
+	{
+		if (RelationNeedsWAL(index))
+			log_newpages(&flash_relation_file(index), MAIN_FORKNUM, count, blocks, pages, true);
+		for (int i = 0; i < count; i++)
+			PageSetChecksumInplace(pages[i], blocks[i]);
+		write_in_segment(index, first, pages, count);
+	}
+	PG_FINALLY();
+	{
+		MyProc->delayChkptFlags &= ~DELAY_CHKPT_START;
+	}
+	PG_END_TRY();
+}
+
+/*
+ * Left to itself, a build writes WAL only when its buffers are full, and so everyone stands still
+ * during each sync. Waking the WAL writer keeps the disk busy while they fill.
+ */
+void
+flash_write_reserved(Relation index, BlockNumber first, char *pages, int count)
+{
+	Page pointers[XLR_MAX_BLOCK_ID];
+	int some;
+
+	Assert(count <= XLR_MAX_BLOCK_ID);
+	for (int i = 0; i < count; i++)
+		pointers[i] = pages + (size_t) i * BLCKSZ;
+	for (int done = 0; done < count; done += some)
+	{
+		some = (int) Min((BlockNumber) (count - done), RELSEG_SIZE - (first + done) % RELSEG_SIZE);
+		CHECK_FOR_INTERRUPTS();
+		log_and_write(index, first + done, pointers + done, some);
+	}
+	if (RelationNeedsWAL(index))
+		XLogSetAsyncXactLSN(XactLastRecEnd);
 }

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "core/build/locality.h"
 #include "core/graph/reach.h"
 #include "core/graph/repair.h"
 #include "host.h"
@@ -61,11 +62,12 @@ flash_index_store(FlashIndex *index, int row)
 void
 flash_index_place(FlashIndex *index, int rows)
 {
-	for (int row = 0; row < rows; row++)
-		flash_index_store(index, row);
-	for (int first = 0; first < rows; first += FLASH_ORDER_ROWS)
-		flash_bulk_order(index->store, &index->table->computer, first,
-						 FLASH_MIN(rows - first, FLASH_ORDER_ROWS));
+	int *order = flash_alloc(sizeof(int) * rows);
+
+	flash_order_codes(&index->table->computer, index->table->codes, rows, order);
+	for (int slot = 0; slot < rows; slot++)
+		store_node(index, index->store, slot, order[slot], 0, FLASH_NO_NODE);
+	flash_free(order);
 	index->layers = flash_layers(0, rows);
 }
 

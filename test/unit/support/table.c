@@ -93,8 +93,11 @@ train(FlashTable *table, FlashTraining training)
 		flash_table_slice(table, 0, FLASH_MIN(table->vectors.rows, TRAINING_ROWS));
 	FlashModelHeader *image = flash_alloc(flash_training_model_size(&training));
 	const char *failure = flash_algebra_load();
-	long allocations = flash_live_allocations;
+	long allocations;
 
+	training.outline_basis = table->outline_basis =
+		flash_alloc_zero(flash_outline_basis_size(table->space.coordinates));
+	allocations = flash_live_allocations;
 	flash_require(failure == NULL, failure);
 	flash_require(flash_train(&training, &sample, &table->centre, image), "training succeeds");
 	EXPECT_EQUAL(flash_live_allocations, allocations);

@@ -16,6 +16,7 @@ typedef struct FlashTable
 
 	FlashModel model;
 	FlashDistanceComputer computer;
+	FlashOutlineBasis *outline_basis;
 	uint8_t *codes;
 	double log_error; /* the mean over the rows */
 } FlashTable;

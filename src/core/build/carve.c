@@ -1,0 +1,198 @@
+#include "core/build/carve.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "core/base/host.h"
+
+/* Larger leaves take more products for each row, and smaller ones more leaders. */
+#define MAX_LEAF_ROWS 512
+
+/* Leaders' shares differ severalfold, so they are drawn for leaves of this size. */
+#define MEAN_LEAF_ROWS 192
+
+/* Of a step after the first. A third step costs less than more, but parts some near rows. */
+#define MAX_LEADERS 256
+
+typedef struct FlashLeaf
+{
+	const FlashOutline *rows[MAX_LEAF_ROWS];
+	FlashNear nearest[MAX_LEAF_ROWS * FLASH_MAX_NEAREST];
+} FlashLeaf;
+
+FlashCarving
+flash_carving(int capacity, int ef_construction)
+{
+	int leaves = FLASH_MAX(ef_construction, capacity) * 3 / 16;
+	int second = FLASH_CLAMP((int) lround(sqrt(leaves / 3.0)), 2, 4);
+	int first = FLASH_CLAMP(leaves / second, 3, FLASH_MAX_FANOUT);
+
+	return (FlashCarving){{first, second}, FLASH_MAX(4 * first * second, capacity * 3 / 2)};
+}
+
+/* This many make the first two steps equally dear, and so their sum least. */
+int
+flash_first_leaders(FlashCarving carving, uint64_t rows)
+{
+	double leaves = (double) rows * carving.fanouts[0] * carving.fanouts[1] / MEAN_LEAF_ROWS;
+
+	if (rows <= (uint64_t) 4 * MAX_LEAF_ROWS)
+		return 1;
+	return (int) FLASH_MIN(sqrt(leaves * carving.fanouts[0]), FLASH_MAX_CANDIDATES);
+}
+
+size_t
+flash_carving_memory(FlashCarving carving)
+{
+	return (carving.fanouts[1] + 1) * (sizeof(FlashNear) + sizeof(FlashOutline *));
+}
+
+void
+flash_carver_init(FlashCarver *carver, FlashCarving carving, FlashOutlineFormat format,
+				  const FlashKernels *kernels)
+{
+	*carver = (FlashCarver){.carving = carving, .leaf = flash_alloc(sizeof(FlashLeaf))};
+	flash_candidates_init(&carver->candidates, format, kernels, MAX_LEAF_ROWS);
+}
+
+/* Every FLASH_FANOUT-th row of a layer stands on the next, and the first on all. */
+static inline uint32_t
+turn_of(uint32_t position)
+{
+	int height = position == 0 ? 7 : __builtin_ctz(position) / __builtin_ctz(FLASH_FANOUT);
+
+	return (uint32_t) (7 - height) << 29 | (uint32_t) (flash_mix(position) >> 35);
+}
+
+/* By counting, which for so few takes less time than the branches of a sort. */
+FLASH_VECTORISED static void
+order_by_turn(FlashLeaf *restrict leaf, const FlashOutline *const *rows, int count,
+			  FlashNodeId first_slot)
+{
+	uint32_t turns[MAX_LEAF_ROWS];
+
+	for (int i = 0; i < count; i++)
+		turns[i] = turn_of(rows[i]->slot - first_slot) / MAX_LEAF_ROWS * MAX_LEAF_ROWS + i;
+	for (int i = 0; i < count; i++)
+	{
+		int earlier = 0;
+
+		for (int j = 0; j < count; j++)
+			earlier += turns[j] < turns[i];
+		leaf->rows[earlier] = rows[i];
+	}
+}
+
+/* An edge is hashed from its lower slot, so that a pool knows it again from another leaf. */
+static void
+link_leaf(FlashCarver *carver, const FlashOutline **rows, int count, int copies)
+{
+	FlashLeaf *leaf = carver->leaf;
+	int k = FLASH_MIN(FLASH_DIVIDE_UP(carver->carving.offers, copies), FLASH_MAX_NEAREST);
+
+	order_by_turn(leaf, rows, count, carver->first_slot);
+	flash_candidates_set(&carver->candidates, leaf->rows, count);
+	flash_nearest(&carver->candidates, leaf->rows, count, k, true, leaf->nearest);
+	for (int i = 0; i < count; i++)
+	{
+		const FlashOutline *row = leaf->rows[i];
+		const FlashNear *nearest = leaf->nearest + i * k;
+		FlashOffer offers[2 * FLASH_MAX_NEAREST];
+		int made = 0;
+
+		for (int rank = 0; rank < k && nearest[rank] != FLASH_NOT_NEAR; rank++)
+		{
+			const FlashOutline *other = leaf->rows[flash_near_candidate(nearest[rank])];
+			uint16_t distance = flash_near_distance(nearest[rank]);
+			const FlashOutline *low = row->slot < other->slot ? row : other;
+			const FlashOutline *high = low == row ? other : row;
+			uint16_t direction = flash_direction_hash(carver->candidates.format, low, high);
+
+			offers[made++] = (FlashOffer){low->slot, high->slot, distance, direction};
+			offers[made++] = (FlashOffer){high->slot, low->slot, distance,
+										  direction ^ ((1 << FLASH_HASH_BITS) - 1)};
+		}
+		carver->offer(carver, offers, made);
+	}
+}
+
+/* One from each of as many equal stretches. The rows are in locality order, so that is even. */
+static void
+draw_leaders(FlashCarver *carver, const FlashOutline **rows, size_t count, int leaders)
+{
+	const FlashOutline *drawn[MAX_LEADERS];
+	uint64_t random = rows[count / 2]->slot + count;
+
+	for (int i = 0; i < leaders; i++)
+		drawn[i] = rows[(size_t) (((double) i + flash_random_fraction(&random)) * (double) count /
+								  leaders)];
+	flash_candidates_set(&carver->candidates, drawn, leaders);
+}
+
+/*
+ * Sort the rows by their nearest `fanout` leaders, into new memory. Leader i's end at ends[i], and
+ * stay in their order.
+ */
+static const FlashOutline **
+assign_rows(FlashCarver *carver, const FlashOutline **rows, size_t count, int fanout, size_t *ends)
+{
+	FlashNear *nearest = flash_alloc(sizeof(FlashNear) * count * fanout);
+	const FlashOutline **sorted = flash_alloc(sizeof(FlashOutline *) * count * fanout);
+	size_t start = 0;
+
+	flash_nearest(&carver->candidates, rows, count, fanout, false, nearest);
+	for (size_t i = 0; i < count * fanout; i++)
+		ends[flash_near_candidate(nearest[i])]++;
+	for (int leader = 0; leader < carver->candidates.count; leader++)
+	{
+		start += ends[leader];
+		ends[leader] = start - ends[leader];
+	}
+	for (size_t i = 0; i < count; i++)
+		for (int j = 0; j < fanout; j++)
+			sorted[ends[flash_near_candidate(nearest[i * fanout + j])]++] = rows[i];
+	flash_free(nearest);
+	return sorted;
+}
+
+/*
+ * Rows that outlines cannot tell apart all join the same leaders. So a leader's rows are cut, in
+ * locality order, wherever they are most of the whole, which bounds the depth.
+ */
+/* NOLINTNEXTLINE(misc-no-recursion) */
+static void
+carve(FlashCarver *carver, const FlashOutline **rows, size_t count, int fanout, int copies)
+{
+	int leaders = (int) FLASH_MIN(count * fanout / MEAN_LEAF_ROWS + 1, MAX_LEADERS);
+	size_t most = FLASH_MAX(count - count / 4, MAX_LEAF_ROWS);
+	size_t ends[MAX_LEADERS] = {0};
+	const FlashOutline **sorted;
+	size_t start = 0;
+
+	if (count <= MAX_LEAF_ROWS)
+	{
+		link_leaf(carver, rows, (int) count, copies);
+		return;
+	}
+	draw_leaders(carver, rows, count, leaders);
+	sorted = assign_rows(carver, rows, count, fanout, ends);
+	for (int leader = 0; leader < leaders; leader++)
+		while (start < ends[leader])
+		{
+			size_t size = ends[leader] - start;
+
+			size = size > most ? size / 2 : size;
+			carve(carver, sorted + start, size, 1, copies * fanout);
+			start += size;
+		}
+	flash_free(sorted);
+}
+
+void
+flash_carve(FlashCarver *carver, const FlashOutline **rows, size_t count, int copies)
+{
+	int fanout = carver->carving.fanouts[copies > 1];
+
+	if (count > 1)
+		carve(carver, rows, count, fanout, copies);
+}

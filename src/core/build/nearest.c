@@ -1,0 +1,197 @@
+#include "core/build/nearest.h"
+
+#include <string.h>
+
+#include "core/base/host.h"
+#include "core/graph/store.h"
+
+#define LANES FLASH_PANEL_ROWS
+
+/* Candidates measured at a time. Their distances and the panel stay in the first cache. */
+#define STRETCH 32
+
+/* Outlines that are on their way from memory while one is copied. */
+#define PREFETCH_AHEAD 4
+
+typedef struct FlashPanel
+{
+	/* Word w of a row's values lies at [w][lane], which is the layout of a panel of weights. */
+	uint32_t words[FLASH_MAX_OUTLINE_WIDTH][LANES];
+	int32_t squares[LANES];
+	int32_t ends[LANES]; /* the first candidate that the lane does not look at */
+	union
+	{
+		int32_t products[STRETCH][LANES];
+		float distances[STRETCH][LANES];
+	};
+	FlashNear nearest[FLASH_MAX_NEAREST][LANES];
+} FlashPanel;
+
+static inline size_t
+value_bytes(FlashOutlineFormat format)
+{
+	return flash_outline_size(format) - sizeof(FlashOutline);
+}
+
+void
+flash_candidates_init(FlashCandidates *candidates, FlashOutlineFormat format,
+					  const FlashKernels *kernels, int room)
+{
+	FLASH_ASSERT(room <= FLASH_MAX_CANDIDATES);
+	*candidates = (FlashCandidates){
+		.format = format,
+		.kernels = kernels,
+		.values = flash_alloc(value_bytes(format) * room),
+		.squares = flash_alloc(sizeof(int32_t) * room),
+		.panel = flash_alloc_zero(sizeof(FlashPanel)),
+	};
+}
+
+void
+flash_candidates_set(FlashCandidates *candidates, const FlashOutline *const *outlines, int count)
+{
+	size_t size = value_bytes(candidates->format);
+
+	candidates->count = count;
+	for (int i = 0; i < count; i++)
+	{
+		if (i + PREFETCH_AHEAD < count)
+			flash_prefetch_bytes(outlines[i + PREFETCH_AHEAD], (int) size + 63);
+		memcpy(candidates->values + size * i, outlines[i]->values, size);
+		candidates->squares[i] = outlines[i]->square;
+	}
+}
+
+/* Four rows by four words at a time, which the compiler turns into shuffles. */
+static void
+fill_panel(FlashPanel *restrict panel, const FlashOutline *const *rows, int count, size_t size)
+{
+	for (int first = 0; first < count; first += 4)
+	{
+		const uint8_t *values[4];
+
+		for (int i = 0; i < 4; i++)
+		{
+			const FlashOutline *row = rows[FLASH_MIN(first + i, count - 1)];
+
+			if (first + i + PREFETCH_AHEAD < count)
+				flash_prefetch_bytes(rows[first + i + PREFETCH_AHEAD], (int) size + 63);
+			values[i] = row->values;
+			panel->squares[first + i] = row->square;
+		}
+		for (size_t word = 0; word < size / sizeof(uint32_t); word += 4)
+		{
+			uint32_t square[4][4];
+
+			for (int i = 0; i < 4; i++)
+				memcpy(square[i], values[i] + sizeof(uint32_t) * word, sizeof(square[i]));
+			for (int j = 0; j < 4; j++)
+				for (int i = 0; i < 4; i++)
+					panel->words[word + j][first + i] = square[i][j];
+		}
+	}
+}
+
+/* Differences rather than products, whose rounding would swamp the distance within a crowd. */
+FLASH_VECTORISED static void
+measure_floats(FlashPanel *restrict panel, const float *values, int count, int width)
+{
+	for (int i = 0; i < count; i++, values += width)
+	{
+		float sums[LANES] = {0};
+
+		for (int word = 0; word < width; word++)
+#pragma GCC unroll 16
+			for (int lane = 0; lane < LANES; lane++)
+			{
+				float value;
+
+				memcpy(&value, &panel->words[word][lane], sizeof(value));
+				sums[lane] += (value - values[word]) * (value - values[word]);
+			}
+		memcpy(panel->distances[i], sums, sizeof(sums));
+	}
+}
+
+FLASH_VECTORISED static void
+products_to_distances(FlashPanel *restrict panel, const int32_t *squares, int count)
+{
+	for (int i = 0; i < count; i++)
+		for (int lane = 0; lane < LANES; lane++)
+			panel->distances[i][lane] =
+				(float) (panel->squares[lane] + squares[i] - 2 * panel->products[i][lane]);
+}
+
+/* Each distance sinks through the lane's list by a chain of minima and maxima, with no branch. */
+FLASH_VECTORISED static void
+keep_nearest(FlashPanel *restrict panel, int first, int count, int k)
+{
+	for (int i = 0; i < count; i++)
+	{
+		FlashNear sinking[LANES];
+
+		for (int lane = 0; lane < LANES; lane++)
+		{
+			FlashNear near = (FlashNear) panel->products[i][lane];
+
+			near = near - near % FLASH_MAX_CANDIDATES + (FlashNear) (first + i);
+			sinking[lane] = first + i < panel->ends[lane] ? near : FLASH_NOT_NEAR;
+		}
+		for (int rank = 0; rank < k; rank++)
+#pragma GCC unroll 16
+			for (int lane = 0; lane < LANES; lane++)
+			{
+				FlashNear held = panel->nearest[rank][lane];
+
+				panel->nearest[rank][lane] = FLASH_MIN(held, sinking[lane]);
+				sinking[lane] = FLASH_MAX(held, sinking[lane]);
+			}
+	}
+}
+
+static void
+pass_candidates(const FlashCandidates *candidates, int end, int k)
+{
+	FlashPanel *panel = candidates->panel;
+	int width = candidates->format.width;
+
+	memset(panel->nearest, 0xff, sizeof(panel->nearest[0]) * k);
+	for (int first = 0; first < end; first += STRETCH)
+	{
+		const uint8_t *values = candidates->values + value_bytes(candidates->format) * first;
+		int count = FLASH_MIN(end - first, STRETCH);
+
+		if (candidates->format.floats)
+			measure_floats(panel, (const float *) values, count, width);
+		else
+		{
+			candidates->kernels->multiply(values, count, FLASH_NARROW_BITS, (int8_t *) panel->words,
+										  LANES, width, panel->products[0]);
+			products_to_distances(panel, candidates->squares + first, count);
+		}
+		keep_nearest(panel, first, count, k);
+	}
+}
+
+/* The short panel comes first, where `earlier` leaves it the fewest candidates. */
+void
+flash_nearest(const FlashCandidates *candidates, const FlashOutline *const *rows, size_t count,
+			  int k, bool earlier, FlashNear *nearest)
+{
+	FlashPanel *panel = candidates->panel;
+	int lanes;
+
+	FLASH_ASSERT(k <= FLASH_MAX_NEAREST && (!earlier || count == (size_t) candidates->count));
+	for (size_t first = 0; first < count; first += lanes)
+	{
+		lanes = (int) ((count - first - 1) % LANES) + 1;
+		flash_poll();
+		fill_panel(panel, rows + first, lanes, value_bytes(candidates->format));
+		for (int lane = 0; lane < LANES; lane++)
+			panel->ends[lane] = earlier ? (int) first + lane : candidates->count;
+		pass_candidates(candidates, earlier ? (int) first + lanes : candidates->count, k);
+		for (int lane = 0; lane < lanes; lane++)
+			for (int rank = 0; rank < k; rank++)
+				*nearest++ = panel->nearest[rank][lane];
+	}
+}

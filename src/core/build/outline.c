@@ -1,0 +1,119 @@
+#include "core/build/outline.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "core/base/host.h"
+
+#define TOP_LEVEL ((1 << FLASH_NARROW_BITS) - 1)
+
+/* The levels span so many standard deviations of a row of one unit, on either side. */
+#define DEVIATIONS 3.2F
+
+/* In units. Farther rows are pulled in: as levels they would lose their direction to clipping. */
+#define MAX_LEVEL_REACH 1.5
+#define MAX_FLOAT_REACH 1e8
+
+void
+flash_outliner_init(FlashOutliner *outliner, const FlashModel *model, FlashOutlineBasis *basis,
+					const FlashKernels *kernels)
+{
+	int coordinates = model->header->coordinates;
+
+	*outliner = (FlashOutliner){
+		.format = {FLASH_MIN(coordinates, FLASH_MAX_OUTLINE_WIDTH), .floats = true},
+		.kernels = kernels,
+		.unit = model->header->unit,
+	};
+	if (basis->width == 0)
+		return;
+	outliner->format = (FlashOutlineFormat){basis->width, .floats = false};
+	flash_weights_attach(&outliner->projection, basis->weights, basis->width, coordinates);
+	outliner->scratch =
+		flash_alloc(flash_weights_scratch_size(&outliner->projection, FLASH_MULTIPLY_BATCH));
+	outliner->projected =
+		flash_alloc(sizeof(float) * outliner->projection.rows * FLASH_MULTIPLY_BATCH);
+}
+
+/* Returns the sum of the levels' squares. */
+FLASH_VECTORISED static int32_t
+round_to_levels(const float *values, int width, float scale, uint8_t *restrict levels)
+{
+	int32_t square = 0;
+
+	for (int i = 0; i < width; i++)
+	{
+		int32_t level = (int32_t) (values[i] * scale + (TOP_LEVEL + 1) / 2.0F);
+
+		level = FLASH_CLAMP(level, 0, TOP_LEVEL);
+		levels[i] = (uint8_t) level;
+		square += level * level;
+	}
+	return square;
+}
+
+static void
+scale_floats(const float *values, int width, float scale, float *restrict scaled)
+{
+	for (int i = 0; i < width; i++)
+		scaled[i] = values[i] * scale;
+}
+
+void
+flash_outline(const FlashOutliner *outliner, const FlashSketchArray *sketches, void *outlines,
+			  size_t stride)
+{
+	int width = outliner->format.width;
+	float steps_per_unit = sqrtf((float) width) * (TOP_LEVEL + 1) / (2 * DEVIATIONS);
+
+	if (!outliner->format.floats)
+		flash_weights_apply(&outliner->projection, outliner->kernels, sketches, outliner->scratch,
+							outliner->projected);
+	for (int i = 0; i < sketches->count; i++)
+	{
+		const FlashSketch *sketch = flash_sketch_at(sketches, i);
+		FlashOutline *outline = (FlashOutline *) ((uint8_t *) outlines + stride * i);
+		double reach = sketch->norm / outliner->unit;
+
+		outline->square = 0;
+		if (outliner->format.floats)
+			scale_floats(flash_sketch_floats(sketch), width,
+						 (float) FLASH_MIN(reach, MAX_FLOAT_REACH), (float *) outline->values);
+		else
+			outline->square = round_to_levels(
+				outliner->projected + i * outliner->projection.rows, width,
+				steps_per_unit * (float) FLASH_MIN(reach, MAX_LEVEL_REACH), outline->values);
+	}
+}
+
+/* The top bit of each byte, gathered into one. */
+static inline uint32_t
+top_bits(uint64_t bytes)
+{
+	return (uint32_t) (((bytes & UINT64_C(0x8080808080808080)) * UINT64_C(0x0002040810204081)) >>
+					   56);
+}
+
+uint16_t
+flash_direction_hash(FlashOutlineFormat format, const FlashOutline *from, const FlashOutline *to)
+{
+	uint32_t signs = 0;
+
+	if (format.floats)
+		for (int i = 0; i < FLASH_HASH_BITS; i++)
+			signs |=
+				(uint32_t) (((const float *) to->values)[i] >= ((const float *) from->values)[i])
+				<< i;
+	else
+		for (int i = 0; i < FLASH_HASH_BITS; i += 8)
+		{
+			uint64_t start;
+			uint64_t end;
+
+			/* A level leaves its byte's top bit free, to be borrowed from. */
+			memcpy(&start, from->values + i, sizeof(start));
+			memcpy(&end, to->values + i, sizeof(end));
+			signs |= top_bits((end | UINT64_C(0x8080808080808080)) - start) << i;
+		}
+	return (uint16_t) (signs % (1 << FLASH_HASH_BITS));
+}

@@ -1,0 +1,57 @@
+/*
+ * Outlines: rows in the form in which a build by partitions compares them. A row is cut down to
+ * its leading principal components, rotated so that one step suits every coordinate, and rounded to
+ * a few bits. Rows too crowded for any fixed step keep their leading coordinates as floats instead.
+ */
+#ifndef FLASH_CORE_BUILD_OUTLINE_H
+#define FLASH_CORE_BUILD_OUTLINE_H
+
+#include "core/graph/node.h"
+#include "core/train/train.h"
+
+/* Signs in a direction's hash. */
+#define FLASH_HASH_BITS 12
+
+typedef struct FlashOutline
+{
+	FlashNodeId slot;
+	int32_t square;   /* of the levels */
+	uint8_t values[]; /* levels of FLASH_NARROW_BITS, or floats */
+} FlashOutline;
+
+typedef struct FlashOutlineFormat
+{
+	int width; /* a multiple of 16 */
+	bool floats;
+} FlashOutlineFormat;
+
+/* Working memory for making outlines. */
+typedef struct FlashOutliner
+{
+	FlashOutlineFormat format;
+	const FlashKernels *kernels;
+	FlashWeights projection;
+	double unit;
+	void *scratch;
+	float *projected;
+} FlashOutliner;
+
+static inline size_t
+flash_outline_size(FlashOutlineFormat format)
+{
+	return sizeof(FlashOutline) + format.width * (format.floats ? sizeof(float) : 1);
+}
+
+/* `basis` is what training left, and must outlast the outliner. */
+extern void flash_outliner_init(FlashOutliner *outliner, const FlashModel *model,
+								FlashOutlineBasis *basis, const FlashKernels *kernels);
+
+/* Fill in all but the slots of up to FLASH_MULTIPLY_BATCH outlines, `stride` bytes apart. */
+extern void flash_outline(const FlashOutliner *outliner, const FlashSketchArray *sketches,
+						  void *outlines, size_t stride);
+
+/* Some signs of the way from one row to another. Those of the way back are about their inverse. */
+extern uint16_t flash_direction_hash(FlashOutlineFormat format, const FlashOutline *from,
+									 const FlashOutline *to);
+
+#endif

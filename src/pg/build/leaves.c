@@ -1,0 +1,349 @@
+#include "postgres.h"
+
+#include "core/base/host.h"
+#include "core/build/carve.h"
+#include "pg/build/leaves.h"
+
+/* With fewer groups for each participant, one finishes long after the others. */
+#define GROUPS_PER_PARTICIPANT 8
+
+/* Groups and leaders differ in size, so the mean one is given this share of the memory. */
+#define GROUP_SHARE 0.7
+#define LEADER_SHARE 0.3
+
+/* Rows that are assigned at a time: a few panels. */
+#define BATCH_ROWS 256
+#define SLOTS_PER_CLAIM (16 * BATCH_ROWS)
+
+/* The first step for one layer. */
+typedef struct Layer
+{
+	int leaders; /* to be drawn; there may prove to be fewer */
+	int first_group;
+	int groups;
+} Layer;
+
+typedef struct Leaves
+{
+	FlashCarver carver;
+	FlashBuild *build;
+	const FlashOrderedNodes *ordered;
+	FlashOutliner outliner;
+	Layer layers[FLASH_MAX_LEVELS];
+	size_t room; /* for the records of a group */
+
+	/* A record is an outline, and then the row's leaders. Those that it lacks are NO_LEADER. */
+	FlashBuckets groups;
+	size_t outline_size;
+
+	bool flat;
+	int level; /* of the group in hand */
+	FlashBuckets *offers;
+	FlashNodeId range_slots;
+} Leaves;
+
+#define NO_LEADER UINT16_MAX
+
+static inline uint16 *
+leaders_of(const Leaves *leaves, const void *record)
+{
+	return (uint16 *) ((const uint8 *) record + leaves->outline_size);
+}
+
+static inline int
+group_of(const Layer *layer, int leader)
+{
+	return layer->first_group + leader * layer->groups / layer->leaders;
+}
+
+/* Returns the number of groups in all. Where memory is short, more leaders make smaller shares. */
+static int
+plan_layers(Leaves *leaves, size_t memory)
+{
+	const FlashLayers *layers = &leaves->ordered->layers;
+	FlashCarving carving = leaves->carver.carving;
+	int participants = flash_participant_count(&leaves->build->participant);
+	double most_leaders = Min(memory / 4 / leaves->outline_size, FLASH_MAX_CANDIDATES);
+	int groups = 0;
+
+	for (int level = 0; level < layers->levels; level++)
+	{
+		uint32 rows = layers->starts[level + 1] - layers->starts[level];
+		double loads = (double) rows * carving.fanouts[0] / (double) leaves->room;
+		Layer *layer = &leaves->layers[level];
+
+		layer->leaders = flash_first_leaders(carving, rows);
+		if (layer->leaders > 1)
+			layer->leaders = (int) Min(Max(layer->leaders, loads / LEADER_SHARE), most_leaders);
+		layer->first_group = groups;
+		layer->groups = (int) Min(
+			Max(loads / GROUP_SHARE + 1, level == 0 ? GROUPS_PER_PARTICIPANT * participants : 1),
+			layer->leaders);
+		groups += layer->groups;
+	}
+	return groups;
+}
+
+/* Members of a layer that are being turned into outlines. */
+typedef struct Batch
+{
+	const FlashOutline **rows;
+	int count;
+	uint8 *outlines;
+	FlashSketchArray waiting; /* the sketches of the last ones, which have only their slots yet */
+} Batch;
+
+static Batch
+create_batch(const Leaves *leaves, int room)
+{
+	FlashSketchFormat format = leaves->build->bare.sketch;
+	size_t size = flash_sketch_size(format);
+
+	return (Batch){
+		.rows = palloc(sizeof(FlashOutline *) * room),
+		.outlines = palloc(leaves->outline_size * room),
+		.waiting = {format, palloc(size * FLASH_MULTIPLY_BATCH), size, 0},
+	};
+}
+
+static void
+finish_outlines(const Leaves *leaves, Batch *batch)
+{
+	flash_outline(&leaves->outliner, &batch->waiting,
+				  batch->outlines + leaves->outline_size * (batch->count - batch->waiting.count),
+				  leaves->outline_size);
+	batch->waiting.count = 0;
+}
+
+static void
+add_member(const Leaves *leaves, Batch *batch, const FlashNode *node, FlashNodeId slot)
+{
+	FlashOutline *outline =
+		(FlashOutline *) (batch->outlines + leaves->outline_size * batch->count);
+
+	if (node->role != FLASH_NODE_MEMBER)
+		return;
+	outline->slot = slot;
+	batch->rows[batch->count++] = outline;
+	memcpy((void *) flash_sketch_at(&batch->waiting, batch->waiting.count++),
+		   flash_node_sketch(&leaves->build->bare, node), batch->waiting.stride);
+	if (batch->waiting.count == FLASH_MULTIPLY_BATCH)
+		finish_outlines(leaves, batch);
+}
+
+/*
+ * Slots are in locality order, so leaders at even strides are a fair sample, and those of a group
+ * lie together. Where one is a twin, the next member stands in. A layer starts with a member.
+ */
+static void
+draw_leaders(const Leaves *leaves, int level, FlashNodeReader *reader, FlashCandidates *leaders)
+{
+	const FlashNodeId *starts = leaves->ordered->layers.starts + level;
+	int wanted = leaves->layers[level].leaders;
+	uint64 rows = starts[1] - starts[0];
+	Batch batch = create_batch(leaves, wanted);
+
+	for (int i = 0; i < wanted; i++)
+	{
+		FlashNodeId slot = starts[0] + rows * i / wanted;
+		FlashNodeId end = starts[0] + rows * (i + 1) / wanted;
+		const FlashNode *node = flash_read_slot(reader, slot, slot + 1);
+
+		while (node->role != FLASH_NODE_MEMBER && slot + 1 < end)
+			node = flash_read_slot(reader, ++slot, end);
+		add_member(leaves, &batch, node, slot);
+	}
+	finish_outlines(leaves, &batch);
+	flash_candidates_init(leaders, leaves->outliner.format, leaves->build->kernels, batch.count);
+	flash_candidates_set(leaders, batch.rows, batch.count);
+}
+
+static void
+distribute(Leaves *leaves, const Layer *layer, const FlashOutline *row, const FlashNear *nearest)
+{
+	int fanout = leaves->carver.carving.fanouts[0];
+	uint16 leaders[FLASH_MAX_FANOUT] = {0};
+	int groups[FLASH_MAX_FANOUT];
+
+	for (int i = 0; i < fanout; i++)
+		leaders[i] = nearest[i] == FLASH_NOT_NEAR ? NO_LEADER : flash_near_candidate(nearest[i]);
+	for (int i = 0; i < fanout && leaders[i] != NO_LEADER; i++)
+	{
+		void *record;
+		int same = 0;
+
+		groups[i] = group_of(layer, leaders[i]);
+		while (groups[same] != groups[i])
+			same++;
+		if (same < i)
+			continue;
+		record = flash_buckets_add(&leaves->groups, groups[i]);
+		memcpy(record, row, leaves->outline_size);
+		memcpy(leaders_of(leaves, record), leaders,
+			   leaves->groups.record_size - leaves->outline_size);
+	}
+}
+
+static void
+partition_layer(Leaves *leaves, int level)
+{
+	FlashParticipant *participant = &leaves->build->participant;
+	const FlashNodeId *starts = leaves->ordered->layers.starts + level;
+	int fanout = leaves->carver.carving.fanouts[0];
+	FlashNodeReader reader = flash_node_reader(leaves->ordered->nodes, leaves->build->bare.size);
+	FlashNear *nearest = palloc(sizeof(FlashNear) * fanout * BATCH_ROWS);
+	Batch batch = create_batch(leaves, BATCH_ROWS);
+	FlashCandidates leaders;
+	FlashSteps steps;
+
+	draw_leaders(leaves, level, &reader, &leaders);
+	while (flash_claim_steps(participant, starts[1] - starts[0], SLOTS_PER_CLAIM, &steps))
+	{
+		FlashNodeId end = starts[0] + steps.end;
+
+		for (FlashNodeId slot = starts[0] + steps.first; slot < end; batch.count = 0)
+		{
+			for (; slot < end && batch.count < BATCH_ROWS; slot++)
+				add_member(leaves, &batch, flash_read_slot(&reader, slot, end), slot);
+			finish_outlines(leaves, &batch);
+			flash_nearest(&leaders, batch.rows, batch.count, fanout, false, nearest);
+			for (int i = 0; i < batch.count; i++)
+				distribute(leaves, &leaves->layers[level], batch.rows[i], nearest + i * fanout);
+		}
+		flash_report_progress(participant, steps.end - steps.first);
+	}
+	flash_barrier(participant);
+}
+
+static inline FlashNodeId
+slot_below(const FlashLayers *layers, int level, FlashNodeId slot)
+{
+	return layers->starts[level - 1] + (slot - layers->starts[level]) * FLASH_FANOUT;
+}
+
+/* An edge of an upper layer is offered on those below too, if it is a row's nearest. That keeps
+ * their clusters joined. */
+static void
+take_offers(FlashCarver *carver, const FlashOffer *offers, int count)
+{
+	Leaves *leaves = (Leaves *) carver;
+	const FlashLayers *layers = &leaves->ordered->layers;
+
+	for (int i = 0; i < count; i++)
+	{
+		FlashOffer offer = offers[i];
+
+		for (int level = leaves->level;; level--)
+		{
+			if (level == 0 || !leaves->flat)
+				*(FlashOffer *) flash_buckets_add(
+					leaves->offers, (int) (offer.owner / leaves->range_slots)) = offer;
+			if (level == 0 || (i >= 2 && !leaves->flat))
+				break;
+			offer.owner = slot_below(layers, level, offer.owner);
+			offer.target = slot_below(layers, level, offer.target);
+		}
+	}
+}
+
+/* A counting sort of the records by each of their leaders in the group, and then the carving. */
+static void
+carve_records(Leaves *leaves, int group, const uint8 *records, size_t count)
+{
+	const Layer *layer = &leaves->layers[leaves->level];
+	int fanout = leaves->carver.carving.fanouts[0];
+	size_t *ends = palloc0(sizeof(size_t) * (layer->leaders + 1));
+	const FlashOutline **rows = flash_alloc(sizeof(FlashOutline *) * count * fanout);
+	int copies = 0;
+
+	for (int pass = 0; pass < 2; pass++)
+	{
+		for (size_t i = 0; i < count; i++)
+		{
+			const uint8 *record = records + leaves->groups.record_size * i;
+			const uint16 *leaders = leaders_of(leaves, record);
+
+			for (copies = 0; copies < fanout && leaders[copies] != NO_LEADER; copies++)
+				if (group_of(layer, leaders[copies]) != group)
+					continue;
+				else if (pass == 0)
+					ends[leaders[copies] + 1]++;
+				else
+					rows[ends[leaders[copies]]++] = (const FlashOutline *) record;
+		}
+		for (int leader = 1; leader <= layer->leaders && pass == 0; leader++)
+			ends[leader] += ends[leader - 1];
+	}
+	for (size_t leader = 0, start = 0; leader < (size_t) layer->leaders; start = ends[leader++])
+		flash_carve(&leaves->carver, rows + start, ends[leader] - start, copies);
+	flash_free(rows);
+	pfree(ends);
+}
+
+/* A group that is larger than memory is carved in parts. Its rows have their other leaders too. */
+static void
+carve_groups(Leaves *leaves)
+{
+	FlashParticipant *participant = &leaves->build->participant;
+	uint8 *records = flash_bucket_buffer(&leaves->groups, &leaves->room);
+	int *queue = flash_largest_buckets_first(&leaves->groups);
+	uint64 total = 0;
+	FlashSteps step;
+
+	for (int group = 0; group < leaves->groups.count; group++)
+		total += flash_bucket_size(&leaves->groups, group);
+	flash_enter_phase(participant, FLASH_PHASE_LINK, total);
+	while (flash_claim_steps(participant, leaves->groups.count, 1, &step))
+	{
+		FlashBucketReader reader = {.buckets = &leaves->groups, .bucket = queue[step.first]};
+		size_t count;
+
+		for (leaves->level = leaves->ordered->layers.levels - 1;
+			 leaves->layers[leaves->level].first_group > reader.bucket;)
+			leaves->level--;
+		leaves->carver.first_slot = leaves->ordered->layers.starts[leaves->level];
+		while ((count = flash_bucket_read(&reader, records, leaves->room)) > 0)
+		{
+			carve_records(leaves, reader.bucket, records, count);
+			flash_report_progress(participant, count);
+		}
+	}
+}
+
+/* The offers' buckets have a quarter of the memory. */
+void
+flash_link_leaves(FlashBuild *build, const FlashOrderedNodes *ordered, bool flat,
+				  FlashBuckets *offers, FlashNodeId range_slots)
+{
+	FlashCarving carving =
+		flash_carving(build->layout.capacity, build->spec->options.ef_construction);
+	Leaves leaves = {.build = build,
+					 .ordered = ordered,
+					 .flat = flat,
+					 .offers = offers,
+					 .range_slots = range_slots};
+	size_t memory = flash_work_memory(build) / 4 * 3;
+	size_t record_size;
+
+	flash_enter_phase(&build->participant, FLASH_PHASE_PARTITION,
+					  ordered->layers.starts[ordered->layers.levels]);
+	flash_outliner_init(&leaves.outliner, &build->model, build->outline_basis, build->kernels);
+	flash_carver_init(&leaves.carver, carving, leaves.outliner.format, build->kernels);
+	leaves.carver.offer = take_offers;
+	leaves.outline_size = flash_outline_size(leaves.outliner.format);
+	record_size = INTALIGN(leaves.outline_size + sizeof(uint16) * carving.fanouts[0]);
+	leaves.room = memory / (record_size + sizeof(FlashOutline *) * carving.fanouts[0] +
+							flash_carving_memory(carving));
+	leaves.groups = flash_buckets_create(&build->participant, plan_layers(&leaves, memory),
+										 record_size, memory / 2);
+	for (int level = 0; level < ordered->layers.levels; level++)
+	{
+		MemoryContext caller = flash_begin_scratch();
+
+		partition_layer(&leaves, level);
+		flash_end_scratch(caller);
+	}
+	flash_buckets_share(&leaves.groups);
+	carve_groups(&leaves);
+	flash_buckets_drop(&leaves.groups);
+}

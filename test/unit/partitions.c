@@ -1,0 +1,214 @@
+/* The parts of a build by partitions: outlines, nearest candidates, pools and carving. */
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/build/pool.h"
+#include "support/host.h"
+#include "support/table.h"
+#include "support/tap.h"
+
+#define ROWS 2500
+#define DIMENSIONS 40
+#define CAPACITY 16
+
+typedef struct Outlines
+{
+	FlashCarver carver;
+	const FlashTable *table;
+	FlashOutlineFormat format;
+	const FlashOutline *rows[ROWS];
+	FlashPools pools;
+	long offers;
+} Outlines;
+
+static Outlines *
+outline_table(FlashSpread spread, bool offsets)
+{
+	Outlines *outlines = flash_alloc_zero(sizeof(Outlines));
+	const FlashTable *table =
+		flash_table_choosing(flash_vectors(spread, ROWS, DIMENSIONS), &flash_l2_metric, offsets);
+	FlashOutliner outliner;
+	size_t size;
+	uint8_t *memory;
+
+	flash_outliner_init(&outliner, &table->model, table->outline_basis, table->kernels);
+	size = flash_outline_size(outliner.format);
+	memory = flash_alloc(size * ROWS);
+	for (int row = 0; row < ROWS; row += FLASH_MULTIPLY_BATCH)
+	{
+		FlashSketchArray batch = flash_sketch_slice(&table->sketches, row, FLASH_MULTIPLY_BATCH);
+
+		flash_outline(&outliner, &batch, memory + size * row, size);
+	}
+	for (int row = 0; row < ROWS; row++)
+	{
+		((FlashOutline *) (memory + size * row))->slot = row;
+		outlines->rows[row] = (FlashOutline *) (memory + size * row);
+	}
+	outlines->table = table;
+	outlines->format = outliner.format;
+	EXPECT_EQUAL(outliner.format.floats, offsets);
+	return outlines;
+}
+
+static double
+squared_distance(const Outlines *outlines, int a, int b)
+{
+	const uint8_t *first = outlines->rows[a]->values;
+	const uint8_t *second = outlines->rows[b]->values;
+	double sum = 0;
+
+	for (int i = 0; i < outlines->format.width; i++)
+		sum += pow(outlines->format.floats
+					   ? (double) ((const float *) first)[i] - ((const float *) second)[i]
+					   : first[i] - second[i],
+				   2);
+	return sum;
+}
+
+/* The low bits of a distance give way to a candidate's number, so near ties go either way. */
+static void
+expect_nearest(const Outlines *outlines, int row, int candidates, const FlashNear *nearest, int k)
+{
+	for (int rank = 0; rank < k; rank++)
+	{
+		int found = flash_near_candidate(nearest[rank]);
+		int nearer = 0;
+
+		if (!EXPECT_EQUAL(nearest[rank] == FLASH_NOT_NEAR, rank >= candidates) ||
+			rank >= candidates)
+			continue;
+		for (int other = 0; other < candidates; other++)
+			nearer += squared_distance(outlines, row, other) <
+					  0.99 * squared_distance(outlines, row, found);
+		EXPECT(found < candidates && nearer <= rank &&
+			   (rank == 0 || nearest[rank - 1] < nearest[rank]));
+	}
+}
+
+static void
+test_nearest(const Outlines *outlines)
+{
+	static const int counts[] = {1, 3, 64, 65, 97};
+	const int k = 4;
+	FlashNear nearest[97 * 4];
+	FlashCandidates candidates;
+
+	for (int level = FLASH_SIMD_SCALAR; level <= FLASH_SIMD_NEON; level++)
+		for (int i = 0; i < LENGTH(counts) && flash_kernels(level) != NULL; i++)
+		{
+			flash_candidates_init(&candidates, outlines->format, flash_kernels(level), counts[i]);
+			flash_candidates_set(&candidates, outlines->rows, counts[i]);
+			flash_nearest(&candidates, outlines->rows + 200, counts[i], k, false, nearest);
+			for (int row = 0; row < counts[i]; row += 8)
+				expect_nearest(outlines, 200 + row, counts[i], nearest + row * k, k);
+			flash_nearest(&candidates, outlines->rows, counts[i], k, true, nearest);
+			for (int row = 0; row < counts[i]; row += 2)
+				expect_nearest(outlines, row, row, nearest + row * k, k);
+		}
+	flash_report("each row gets its nearest candidates, as %s",
+				 outlines->format.floats ? "floats" : "levels");
+}
+
+static int
+pool_of_offers(FlashOffer *offers, int count, uint64_t *random, FlashNodeId *targets)
+{
+	FlashPools pools;
+
+	for (int i = count - 1; i > 0; i--)
+	{
+		int other = flash_random_below(random, i + 1);
+		FlashOffer held = offers[i];
+
+		offers[i] = offers[other];
+		offers[other] = held;
+	}
+	flash_pools_init(&pools, CAPACITY, 1);
+	flash_pools_reset(&pools, 7, 1);
+	flash_pools_add(&pools, offers, count);
+	return flash_pool_sorted(&pools, 7, targets);
+}
+
+/* Target i lies at distance i, in one of so many directions by turns. */
+static void
+test_pools(void)
+{
+	FlashNodeId targets[FLASH_MAX_POOL_ROOM];
+	FlashOffer offers[300];
+	uint64_t random = 1;
+
+	for (int directions = 1; directions < 150; directions += 7)
+	{
+		int count;
+
+		for (int i = 0; i < LENGTH(offers); i++)
+			offers[i] = (FlashOffer){7, i / 2, i / 2, i / 2 % directions};
+		count = pool_of_offers(offers, LENGTH(offers), &random, targets);
+		EXPECT_EQUAL(count, FLASH_MIN(directions, 2 * CAPACITY));
+		for (int i = 0; i < count; i++)
+			EXPECT_EQUAL(targets[i], i);
+	}
+	flash_report("a pool keeps the nearest of each direction, in whatever order they come");
+}
+
+static void
+take_offers(FlashCarver *carver, const FlashOffer *offers, int count)
+{
+	Outlines *outlines = (Outlines *) carver;
+
+	for (int i = 0; i < count; i++)
+		EXPECT(offers[i].owner != offers[i].target && offers[i].target < ROWS);
+	flash_pools_add(&outlines->pools, offers, count);
+	outlines->offers += count;
+}
+
+static bool
+has_nearest_row(const Outlines *outlines, int row)
+{
+	const float *vector = flash_vector(&outlines->table->vectors, row);
+	int count;
+	const FlashNodeId *targets = flash_pool_targets(&outlines->pools, row, &count);
+	double least = INFINITY;
+
+	for (int i = 0; i < count; i++)
+		least = fmin(least, flash_table_distance(outlines->table, vector, (int) targets[i]));
+	for (int other = 0; other < ROWS; other++)
+		if (other != row && flash_table_distance(outlines->table, vector, other) < least)
+			return false;
+	return true;
+}
+
+static void
+test_carving(FlashSpread spread, bool offsets, double least_share)
+{
+	Outlines *outlines = outline_table(spread, offsets);
+	FlashCarving carving = flash_carving(CAPACITY, 64);
+	const int stride = 25;
+	int found = 0;
+
+	flash_pools_init(&outlines->pools, CAPACITY, ROWS);
+	flash_pools_reset(&outlines->pools, 0, ROWS);
+	flash_carver_init(&outlines->carver, carving, outlines->format, outlines->table->kernels);
+	outlines->carver.offer = take_offers;
+	flash_carve(&outlines->carver, outlines->rows, ROWS, 1);
+	for (int row = 0; row < ROWS; row += stride)
+		found += has_nearest_row(outlines, row);
+	EXPECT_WITHIN((double) found * stride / ROWS, least_share, 1);
+	EXPECT_WITHIN((double) outlines->offers / ROWS, 1, 3 * carving.offers);
+	flash_report("carving offers %s rows their nearest, in bounded work",
+				 flash_spread_names[spread]);
+}
+
+int
+main(void)
+{
+	test_nearest(outline_table(FLASH_EMBEDDED, false));
+	test_nearest(outline_table(FLASH_TIGHT, true));
+	test_pools();
+	test_carving(FLASH_EMBEDDED, false, 0.95);
+	test_carving(FLASH_COPIES, false, 0.9);
+	test_carving(FLASH_TIGHT, true, 0.9);
+	test_carving(FLASH_EQUAL, false, 1);
+	return flash_finish();
+}
