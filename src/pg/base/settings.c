@@ -22,6 +22,17 @@ static const struct config_enum_entry stop_rule_names[] = {
 	{NULL, 0, false},
 };
 
+/* The hidden names are the other spellings of a Boolean. */
+static const struct config_enum_entry rewrite_order_names[] = {
+	{"auto", FLASH_REWRITE_AUTO, false}, {"on", FLASH_REWRITE_ON, false},
+	{"off", FLASH_REWRITE_OFF, false},   {"true", FLASH_REWRITE_ON, true},
+	{"false", FLASH_REWRITE_OFF, true},  {"t", FLASH_REWRITE_ON, true},
+	{"f", FLASH_REWRITE_OFF, true},      {"yes", FLASH_REWRITE_ON, true},
+	{"no", FLASH_REWRITE_OFF, true},     {"y", FLASH_REWRITE_ON, true},
+	{"n", FLASH_REWRITE_OFF, true},      {"1", FLASH_REWRITE_ON, true},
+	{"0", FLASH_REWRITE_OFF, true},      {NULL, 0, false},
+};
+
 static const struct config_enum_entry simd_names[] = {
 	{"auto", FLASH_SIMD_AUTO, false},
 	{"scalar", FLASH_SIMD_SCALAR, false},
@@ -37,7 +48,7 @@ int flash_late_rows = FLASH_LATE_LAST;
 int flash_stop_rule = FLASH_STOP_PATIENCE;
 bool flash_adsampling = false;
 bool flash_custom_scan = true;
-bool flash_rewrite_order = false;
+int flash_rewrite_order = FLASH_REWRITE_AUTO;
 static int simd_level = FLASH_SIMD_AUTO;
 
 static bool
@@ -71,11 +82,10 @@ flash_define_settings(void)
 		"flash_hnsw.custom_scan",
 		"Lets the planner use a scan that sees a query's conditions and LIMIT.", NULL,
 		&flash_custom_scan, true, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
-	DefineCustomBoolVariable(
-		"flash_hnsw.rewrite_order",
-		"Lets the index serve an order with a tie-break, or by descending similarity.",
-		"The answers to such queries become approximate.", &flash_rewrite_order, false, PGC_USERSET,
-		GUC_EXPLAIN, NULL, NULL, NULL);
+	DefineCustomEnumVariable(
+		"flash_hnsw.rewrite_order", "Lets an index serve more forms of query, approximately.",
+		"Under auto, each index's option of this name decides.", &flash_rewrite_order,
+		FLASH_REWRITE_AUTO, rewrite_order_names, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
 	DefineCustomEnumVariable("flash_hnsw.simd", "Sets the instructions that the kernels use.", NULL,
 							 &simd_level, FLASH_SIMD_AUTO, simd_names, PGC_USERSET, GUC_EXPLAIN,
 							 check_simd_level, NULL, NULL);

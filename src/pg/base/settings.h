@@ -4,12 +4,19 @@
 
 #include "core/simd/kernels.h"
 
+typedef enum FlashRewriteOrder
+{
+	FLASH_REWRITE_OFF,
+	FLASH_REWRITE_ON,
+	FLASH_REWRITE_AUTO, /* as each index's option says */
+} FlashRewriteOrder;
+
 extern int flash_ef_search;
 extern int flash_late_rows; /* FlashLateRows */
 extern int flash_stop_rule; /* FlashStopRule */
 extern bool flash_adsampling;
 extern bool flash_custom_scan;
-extern bool flash_rewrite_order;
+extern int flash_rewrite_order; /* FlashRewriteOrder */
 
 extern void flash_define_settings(void);
 

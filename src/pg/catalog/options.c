@@ -86,6 +86,9 @@ flash_define_options(void)
 					   defaults->tau, 0, 1, lock);
 	add_bool_reloption(options_kind, "retrain", "Train again when the rows outgrow the model",
 					   defaults->retrain, lock);
+	add_bool_reloption(options_kind, "rewrite_order",
+					   "Serve more forms of query, whose answers become approximate",
+					   defaults->rewrite_order, lock);
 }
 
 bytea *
@@ -104,6 +107,7 @@ flash_parse_options(Datum reloptions, bool validate)
 		{.optname = "target_recall", RELOPT_TYPE_REAL, offsetof(FlashOptions, target_recall)},
 		{.optname = "tau", RELOPT_TYPE_REAL, offsetof(FlashOptions, tau)},
 		{.optname = "retrain", RELOPT_TYPE_BOOL, offsetof(FlashOptions, retrain)},
+		{.optname = "rewrite_order", RELOPT_TYPE_BOOL, offsetof(FlashOptions, rewrite_order)},
 	};
 	FlashOptions *options = build_reloptions(reloptions, validate, options_kind,
 											 sizeof(FlashOptions), fields, lengthof(fields));

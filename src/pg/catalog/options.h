@@ -44,6 +44,7 @@ typedef struct FlashOptions
 	double target_recall;
 	double tau;
 	bool retrain;
+	bool rewrite_order;
 } FlashOptions;
 
 extern void flash_define_options(void);

@@ -60,7 +60,14 @@ measure(FlashScanState *state, double *distance)
 static bool
 is_wanted(FlashScanState *state, double distance)
 {
-	return distance > state->cursor.stream.max_distance || passes_thresholds(state);
+	FlashStream *stream = &state->cursor.stream;
+
+	if (distance > stream->max_distance || passes_thresholds(state))
+		return true;
+	if (!state->failure_ends_scan || !isfinite(distance))
+		return false;
+	stream->max_distance = nextafter(distance, -INFINITY);
+	return true;
 }
 
 bool

@@ -112,15 +112,19 @@ apply_thresholds(FlashScanState *state)
 	FlashCursor *cursor = &state->cursor;
 	ListCell *cell;
 
+	state->failure_ends_scan = list_length(state->thresholds) == state->plan.threshold_count;
 	foreach (cell, state->thresholds)
 	{
-		const FlashThreshold *threshold = lfirst(cell);
-		double distance =
-			flash_threshold_distance(threshold, state->node.ss.ps.ps_ExprContext, cursor->query);
+		FlashBound bound =
+			flash_threshold_bound(lfirst(cell), state->node.ss.ps.ps_ExprContext, cursor->query);
 
-		cursor->stream.max_distance = Min(cursor->stream.max_distance, distance);
+		if (bound.waived)
+			continue;
+		cursor->stream.max_distance = Min(cursor->stream.max_distance, bound.distance);
 		cursor->unranked.wanted[FLASH_UNRANKED_NULL] = false;
-		if (!threshold->score.descends && distance < INFINITY)
+		if (bound.distance == INFINITY)
+			state->failure_ends_scan = false;
+		else if (!bound.passes_nan)
 			cursor->unranked.wanted[FLASH_UNRANKED_ZERO] = false;
 	}
 }
@@ -137,6 +141,7 @@ start_query(FlashScanState *state)
 	query.value = ExecEvalExpr(state->query, context, &query.isnull);
 	flash_filter_start(&state->filter);
 	flash_cursor_start(&state->cursor, &filtered_source, query);
+	state->failure_ends_scan = false;
 	if (state->cursor.has_distances)
 		apply_thresholds(state);
 	stream->unordered &= !state->plan.filtered && !state->plan.nans_first;

@@ -1,6 +1,6 @@
 /*
- * Expressions of a row's distance from a query: the operator itself, a similarity such as
- * 1 - (v <=> q), and a threshold on either.
+ * Expressions of a row's distance from a query: the operator itself or its function, a similarity
+ * such as 1 - (v <=> q), either of them cast or rounded, and a threshold on any of these.
  */
 #ifndef FLASH_PG_EXECUTOR_SCORE_H
 #define FLASH_PG_EXECUTOR_SCORE_H
@@ -14,12 +14,16 @@ typedef struct FlashMeasure
 	Expr *value; /* the indexed column or expression */
 } FlashMeasure;
 
-/* A distance under any number of steps that each keep or reverse its order. */
+/* A distance under any number of steps that each keep or reverse its order, and may make ties. */
 typedef struct FlashScore
 {
 	Expr *query; /* the same for all rows */
 	List *steps; /* outermost first */
-	bool descends;
+	Oid type;
+	bool descends;        /* if the factors that are not constants are positive */
+	bool has_open_factor; /* there is such a factor */
+	bool rounds;          /* a step is not arithmetic in float8 */
+	bool adds_zero;       /* which is how a query asks to be exact */
 } FlashScore;
 
 /* A condition that holds only up to some distance. */
@@ -27,9 +31,31 @@ typedef struct FlashThreshold
 {
 	FlashScore score;
 	Expr *limit;
+	bool is_least; /* the score must be above the limit */
+	List *waivers; /* conditions, the same for all rows, of which any one lets every row pass */
 	ExprState *query_state;
 	ExprState *limit_state;
+	ExprState *waiver_state;
 } FlashThreshold;
+
+/* What a threshold comes to, for one query. */
+typedef struct FlashBound
+{
+	bool waived;
+	bool passes_nan;
+
+	/*
+	 * No row beyond this passes. It errs on the far side, so the condition must still be tested;
+	 * but once a row has failed, so will all farther ones. If that is not so, it is infinity.
+	 */
+	double distance;
+} FlashBound;
+
+static inline bool
+flash_score_can_order(const FlashScore *score)
+{
+	return !score->has_open_factor && !score->adds_zero;
+}
 
 /*
  * May `expr` be compiled and evaluated in a second place? Not with a SubPlan: of two states of a
@@ -42,12 +68,7 @@ extern bool flash_match_score(Expr *expr, FlashMeasure measure, FlashScore *scor
 extern bool flash_match_threshold(Expr *expr, FlashMeasure measure, FlashThreshold *threshold);
 
 extern void flash_threshold_init(FlashThreshold *threshold, PlanState *parent);
-
-/*
- * A distance from `query` beyond which no row passes; infinity if none is known. It errs on the far
- * side, so the condition must still be tested.
- */
-extern double flash_threshold_distance(const FlashThreshold *threshold, ExprContext *context,
-									   Datum query);
+extern FlashBound flash_threshold_bound(const FlashThreshold *threshold, ExprContext *context,
+										Datum query);
 
 #endif

@@ -23,6 +23,7 @@ typedef struct FlashScanState
 	ExprState *limit;
 	List *thresholds; /* of FlashThreshold */
 	ExprState *threshold_conditions;
+	bool failure_ends_scan; /* a row that fails those shows that all farther ones do */
 	FlashFilter filter;
 
 	Relation index;          /* NULL under a plain EXPLAIN */

@@ -1,14 +1,18 @@
 #include "postgres.h"
 
+#include "access/genam.h"
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
 #include "utils/lsyscache.h"
+#include "utils/typcache.h"
 
 #include "pg/base/compatibility.h"
 #include "pg/base/settings.h"
+#include "pg/catalog/options.h"
 #include "pg/planner/inheritance.h"
+#include "pg/planner/limit.h"
 #include "pg/planner/order.h"
 
 /* The one operator of each class. */
@@ -53,8 +57,24 @@ flash_order_is_requested(const PlannerInfo *root)
 	return root->window_pathkeys != NIL && query->limitCount != NULL;
 }
 
-static FlashMeasure
-measure_of(const IndexOptInfo *index)
+/* ALTER INDEX does not by itself invalidate the plans that scan the index's table. */
+bool
+flash_may_rewrite(PlannerInfo *root, const IndexOptInfo *index)
+{
+	Relation relation;
+	bool allowed;
+
+	if (flash_rewrite_order != FLASH_REWRITE_AUTO)
+		return flash_rewrite_order == FLASH_REWRITE_ON;
+	relation = index_open(index->indexoid, NoLock);
+	allowed = flash_index_options(relation).rewrite_order;
+	index_close(relation, NoLock);
+	root->glob->relationOids = lappend_oid(root->glob->relationOids, index->indexoid);
+	return allowed;
+}
+
+FlashMeasure
+flash_measure_of(const IndexOptInfo *index)
 {
 	Expr *value = linitial_node(TargetEntry, index->indextlist)->expr;
 
@@ -63,29 +83,36 @@ measure_of(const IndexOptInfo *index)
 						  value};
 }
 
-/* An ascending score, such as distance + 0, is how a query asks to be exact. */
-static bool
-score_suits(const FlashScore *score, const PathKey *pathkey)
+OpExpr *
+flash_make_distance(FlashMeasure measure, Expr *query)
 {
-	if (flash_pathkey_descends(pathkey))
-		return score->descends && flash_rewrite_order;
-	return score->steps == NIL && !pathkey->pk_nulls_first;
+	return (OpExpr *) make_opclause(measure.operator, FLOAT8OID, false, measure.value, query,
+									InvalidOid, InvalidOid);
+}
+
+bool
+flash_score_suits(const FlashScore *score, const PathKey *pathkey)
+{
+	return flash_score_can_order(score) && score->descends == flash_pathkey_descends(pathkey) &&
+		   (score->descends || !pathkey->pk_nulls_first) &&
+		   pathkey->pk_opfamily ==
+			   lookup_type_cache(score->type, TYPECACHE_BTREE_OPFAMILY)->btree_opf;
 }
 
 bool
 flash_match_order(PlannerInfo *root, IndexOptInfo *index, FlashOrder *order)
 {
-	bool breaks_ties = list_length(root->query_pathkeys) > 1 && !FLASH_PLANS_SORT_PREFIXES;
+	const Query *query = root->parse;
+	bool has_more_keys = list_length(root->query_pathkeys) > 1;
 	FlashMeasure measure;
 	PathKey *pathkey;
 	ListCell *cell;
 
-	if (!flash_order_is_requested(root) || (breaks_ties && !flash_rewrite_order))
+	if (!flash_order_is_requested(root))
 		return false;
-	measure = measure_of(index);
+	measure = flash_measure_of(index);
 	pathkey = linitial(root->query_pathkeys);
-	if (pathkey->pk_eclass->ec_has_volatile ||
-		pathkey->pk_opfamily != get_op_opfamily_sortfamily(measure.operator, index->opfamily[0]))
+	if (pathkey->pk_eclass->ec_has_volatile)
 		return false;
 	foreach (cell, pathkey->pk_eclass->ec_members)
 	{
@@ -96,16 +123,22 @@ flash_match_order(PlannerInfo *root, IndexOptInfo *index, FlashOrder *order)
 			!bms_is_subset(member->em_relids, flash_named_table(root, index->rel)->relids) ||
 			!flash_match_score(flash_translate(root, index->rel, member->em_expr), measure,
 							   &score) ||
-			!score_suits(&score, pathkey))
+			!flash_score_suits(&score, pathkey))
 			continue;
 		*order = (FlashOrder){
 			.pathkey = pathkey,
-			.distance = (OpExpr *) make_opclause(measure.operator, FLOAT8OID, false, measure.value,
-												 score.query, InvalidOid, InvalidOid),
-			.rewritten = breaks_ties || score.descends,
+			.distance = flash_make_distance(measure, score.query),
+			.rewritten = (has_more_keys && !FLASH_PLANS_SORT_PREFIXES) || score.steps != NIL ||
+						 !is_opclause(member->em_expr),
 			.descends = score.descends,
+			.limit = flash_first_batch(root, index->rel),
+			.limited = flash_has_limit(root),
+			.sorts_pages =
+				flash_has_limit(root) && !query->hasWindowFuncs && query->distinctClause == NIL,
+			.reads_ahead = query->limitOption == LIMIT_OPTION_WITH_TIES || query->hasWindowFuncs ||
+						   has_more_keys,
 		};
-		return true;
+		return !order->rewritten || flash_may_rewrite(root, index);
 	}
 	return false;
 }

@@ -8,11 +8,26 @@
 
 typedef struct FlashOrder
 {
-	PathKey *pathkey;
+	PathKey *pathkey; /* NULL if the scan is only to find the rows within a threshold */
 	OpExpr *distance; /* the indexed value, and then the query */
 	bool rewritten;   /* an index scan would not be offered for it */
 	bool descends;
+
+	/* How the rows are taken. See FlashScanPlan. */
+	Expr *limit;
+	bool limited;
+	bool sorts_pages;
+	bool reads_ahead;
 } FlashOrder;
+
+/* May it serve what would otherwise be answered exactly? The plan then depends on its options. */
+extern bool flash_may_rewrite(PlannerInfo *root, const IndexOptInfo *index);
+
+extern FlashMeasure flash_measure_of(const IndexOptInfo *index);
+extern OpExpr *flash_make_distance(FlashMeasure measure, Expr *query);
+
+/* May a scan give this order? `score` is the pathkey's expression. */
+extern bool flash_score_suits(const FlashScore *score, const PathKey *pathkey);
 
 /*
  * Does the query ask for the nearest rows, by ORDER BY or by a window's order under a LIMIT? The

@@ -9,6 +9,7 @@
 #include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
+#include "optimizer/paramassign.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
 #include "optimizer/restrictinfo.h"
@@ -141,6 +142,9 @@ make_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, L
 	scan->scan.scanrelid = rel->relid;
 	scan->flags = path->flags;
 	scan->methods = &flash_scan_methods;
+
+	/* Ask the nested loop above for any columns that the scan takes from its outer row. */
+	process_subquery_nestloop_params(root, rel->subplan_params);
 	if (children != NIL)
 		scan->custom_plans = flash_bitmap_plans(linitial(children));
 	return &scan->scan.plan;
@@ -205,20 +209,18 @@ describe_scan(PlannerInfo *root, IndexOptInfo *index, const FlashOrder *order,
 	return (FlashScanPlan){
 		.index = index->indexoid,
 		.distance = order->distance,
-		.limit = flash_first_batch(root, rel),
+		.limit = order->limit,
 		.join_test = (ScalarArrayOpExpr *) join.test,
 		.keys = keys,
 		.join_column = flash_match_join_key(index, as_condition(root, join.test)),
 		.max_join_keys = join.max_keys,
 		.filtered = join.test != NULL || conditions->thresholds != NIL ||
 					list_intersection(conditions->filters, index->indrestrictinfo) != NIL,
-		.limited = flash_has_limit(root),
-		.sorts_pages = flash_has_limit(root) && !root->parse->hasWindowFuncs &&
-					   root->parse->distinctClause == NIL,
-		.reads_ahead = root->parse->limitOption == LIMIT_OPTION_WITH_TIES ||
-					   root->parse->hasWindowFuncs || list_length(root->query_pathkeys) > 1,
+		.limited = order->limited,
+		.sorts_pages = order->sorts_pages,
+		.reads_ahead = order->reads_ahead,
 		.nans_first = order->descends,
-		.nulls_first = order->pathkey->pk_nulls_first &&
+		.nulls_first = order->pathkey != NULL && order->pathkey->pk_nulls_first &&
 					   !rules_out_nulls(rel, linitial(order->distance->args)),
 		.rows = Max(rel->tuples, 1),
 		.share =
@@ -268,52 +270,78 @@ is_heap(const RangeTblEntry *entry)
 	return result;
 }
 
-/*
- * Offer a FlashScan in place of the index's plain scans, which see no LIMIT and few conditions. An
- * exact scan meets rows outside a partial index, so the filters alone must rule those out.
- */
-static void
-offer_scan(PlannerInfo *root, IndexOptInfo *index)
+/* An exact scan meets rows outside a partial index, so the filters alone must rule those out. */
+Path *
+flash_scan_path(PlannerInfo *root, IndexOptInfo *index, const FlashOrder *order)
 {
 	RelOptInfo *rel = index->rel;
-	FlashOrder order;
 	Conditions conditions;
 	FlashJoinFilter join;
 	FlashScanPath *flash;
-	ListCell *cell;
 
-	if ((index_scan_suffices(root, index) && !flash_rewrite_order) ||
-		!flash_match_order(root, index, &order) ||
-		!(order.rewritten || index->indrestrictinfo != NIL || flash_has_limit(root)) ||
-		!classify(root, rel->baserestrictinfo,
-				  (FlashMeasure){order.distance->opno, linitial(order.distance->args)},
+	if (!classify(root, rel->baserestrictinfo,
+				  (FlashMeasure){order->distance->opno, linitial(order->distance->args)},
 				  &conditions) ||
 		!predicate_implied_by(index->indpred, conditions.filters, false) ||
 		!is_heap(root->simple_rte_array[rel->relid]))
-		return;
-	join = flash_has_limit(root) ? flash_join_filter(root, rel) : (FlashJoinFilter){.share = 1};
+		return NULL;
+	join = order->limited ? flash_join_filter(root, rel) : (FlashJoinFilter){.share = 1};
 
 	flash = (FlashScanPath *) newNode(sizeof(FlashScanPath), T_CustomPath);
-	flash->plan = describe_scan(root, index, &order, &conditions, join);
+	flash->plan = describe_scan(root, index, order, &conditions, join);
 	flash->has_volatiles = conditions.volatiles != NIL;
 	flash->custom.flags = CUSTOMPATH_SUPPORT_PROJECTION;
 	flash->custom.methods = &path_methods;
 	flash->custom.path.pathtype = T_CustomScan;
 	flash->custom.path.parent = rel;
 	flash->custom.path.pathtarget = rel->reltarget;
-	flash->custom.path.pathkeys = list_make1(order.pathkey);
+	flash->custom.path.pathkeys = order->pathkey != NULL ? list_make1(order->pathkey) : NIL;
 	flash->custom.path.rows = clamp_row_est(rel->rows * join.share);
 	flash->custom.path.parallel_safe = rel->consider_parallel && join.test == NULL &&
-									   is_parallel_safe(root, (Node *) order.distance) &&
+									   is_parallel_safe(root, (Node *) order->distance) &&
 									   is_parallel_safe(root, (Node *) flash->plan.limit);
 	set_costs(root, flash, index, conditions.thresholds != NIL);
 	if (flash->plan.filtered)
 		flash->custom.custom_paths = flash_bitmap_paths(root, rel, as_condition(root, join.test));
+	return &flash->custom.path;
+}
 
+/* Offer a FlashScan in place of the index's plain scans, which see no LIMIT and few conditions. */
+static void
+offer_scan(PlannerInfo *root, IndexOptInfo *index)
+{
+	RelOptInfo *rel = index->rel;
+	FlashOrder order;
+	Path *path;
+	ListCell *cell;
+
+	if (!flash_match_order(root, index, &order) ||
+		(!order.rewritten &&
+		 (index_scan_suffices(root, index) || (index->indrestrictinfo == NIL && !order.limited))))
+		return;
+	path = flash_scan_path(root, index, &order);
+	if (path == NULL)
+		return;
 	foreach (cell, rel->pathlist)
 		if (IsA(lfirst(cell), IndexPath) && lfirst_node(IndexPath, cell)->indexinfo == index)
 			rel->pathlist = foreach_delete_current(rel->pathlist, cell);
-	add_path(rel, &flash->custom.path);
+	add_path(rel, path);
+}
+
+bool
+flash_is_usable(const IndexOptInfo *index)
+{
+	return index->amcostestimate == flash_cost_estimate && !index->hypothetical &&
+		   (index->indpred == NIL || index->predOK);
+}
+
+bool
+flash_may_scan(const PlannerInfo *root, RelOptInfo *rel)
+{
+	const RangeTblEntry *entry = root->simple_rte_array[rel->relid];
+
+	return flash_custom_scan && enable_indexscan && entry->rtekind == RTE_RELATION && !entry->inh &&
+		   entry->tablesample == NULL && !IS_DUMMY_REL(rel) && bms_is_empty(rel->lateral_relids);
 }
 
 static void
@@ -323,19 +351,12 @@ offer_scans(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *ent
 
 	if (next_rel_hook != NULL)
 		next_rel_hook(root, rel, number, entry);
-	if (!flash_custom_scan || !enable_indexscan || root->query_pathkeys == NIL ||
-		entry->rtekind != RTE_RELATION || entry->inh || entry->tablesample != NULL ||
-		IS_DUMMY_REL(rel) || !bms_is_empty(rel->lateral_relids) ||
+	if (root->query_pathkeys == NIL || !flash_may_scan(root, rel) ||
 		flash_order_ignores_nulling(root, rel))
 		return;
 	foreach (cell, rel->indexlist)
-	{
-		IndexOptInfo *index = lfirst(cell);
-
-		if (index->amcostestimate == flash_cost_estimate && !index->hypothetical &&
-			(index->indpred == NIL || index->predOK))
-			offer_scan(root, index);
-	}
+		if (flash_is_usable(lfirst(cell)))
+			offer_scan(root, lfirst(cell));
 }
 
 /* No row of a scan's first batch is late. */
