@@ -12,7 +12,7 @@ import psycopg
 from bench.datasets.dataset import Dataset
 from bench.errors import BenchError
 from bench.measure.build import build_repeatedly
-from bench.measure.recall import METRICS
+from bench.measure.recall import BIT_METRICS, METRICS
 from bench.measure.search import Contender
 from bench.measure.sweep import sweep
 from bench.progress import say
@@ -67,7 +67,7 @@ class Workbench:
         table = self._tables.pop(key, None)
         if table is None:
             name = f"items_{next(self._numbers)}"
-            table = Table(name, dataset.first_rows(rows), storage, METRICS[metric])
+            table = Table(name, dataset.first_rows(rows), storage, (METRICS | BIT_METRICS)[metric])
             tables.load(self.cluster, table)
         try:
             yield table

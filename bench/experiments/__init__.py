@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from bench.datasets.dataset import Dataset
 from bench.experiments import (
+    bits,
     compare,
     cores,
     extras,
@@ -40,6 +41,9 @@ EXPERIMENTS = {
         rivals.run,
         ("sift", "text384", "text768"),
         "faiss's HNSW and IVF, hnswlib, SymphonyQG; pgvector on halfvec and bits",
+    ),
+    "bits": Experiment(
+        bits.run, ("text768",), "the signs of the rows, as a bit column and as an expression"
     ),
     "small": Experiment(
         small.run, ("text768", "clustered-10000x1536"), "builds of at most 20,000 rows"

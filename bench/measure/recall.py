@@ -33,13 +33,23 @@ METRICS = {
         Metric("l1", "<+>"),
     )
 }
+# These take rows of zeros and ones.
+BIT_METRICS = {"hamming": Metric("hamming", "<~>"), "jaccard": Metric("jaccard", "<%>")}
+
+
+def _jaccard(rows: Vectors, queries: Vectors) -> Vectors:
+    both = queries @ rows.T
+    either = queries.sum(axis=1, keepdims=True) + rows.sum(axis=1) - both
+    return np.asarray(1 - both / np.maximum(either, 1))
 
 
 def _scores(rows: Vectors, queries: Vectors, metric: Metric) -> Vectors:
     """For each query, quick values that order the rows as their distances do, up to rounding."""
     if metric.name == "l1":
         return np.stack([np.abs(rows - query).sum(axis=1) for query in queries])
-    if metric.name == "l2":
+    if metric.name == "jaccard":
+        return _jaccard(rows, queries)
+    if metric.name in ("l2", "hamming"):
         scores = -queries @ rows.T
         scores += np.einsum("ij,ij->i", rows, rows) / 2
         return scores
@@ -92,6 +102,10 @@ def _distances(rows: Vectors, query: Vectors, metric: Metric) -> Doubles:
     points, target = rows.astype(np.float64), query.astype(np.float64)
     if metric.name in ("l1", "l2"):
         return np.asarray(np.linalg.norm(points - target, 1 if metric.name == "l1" else 2, axis=1))
+    if metric.name == "hamming":
+        return np.asarray((points != target).sum(axis=1), np.float64)
+    if metric.name == "jaccard":
+        return np.asarray(_jaccard(rows, query[np.newaxis])[0], np.float64)
     similarities = points @ target
     if metric.name == "cosine":
         lengths = np.linalg.norm(points, axis=1) * np.linalg.norm(target)

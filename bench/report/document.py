@@ -11,6 +11,7 @@ _COMPARISON = (comparisons.measurements, comparisons.phases, comparisons.notices
 _PARTS: list[tuple[str, str, tuple[Callable[[list[Record]], str], ...]]] = [
     ("Builds and queries", "compare", (comparisons.ratios, *_COMPARISON, resources.phases_a_row)),
     ("The fastest rivals", "rivals", (rivals.closest, rivals.measurements, rivals.skipped)),
+    ("Bit strings", "bits", (comparisons.ratios, *_COMPARISON)),
     ("Small builds", "small", (comparisons.ratios, *_COMPARISON)),
     ("Serial work", "serial", (cores.serial_work, cores.projection)),
     ("Many workers", "workers", (cores.workers,)),

@@ -5,9 +5,9 @@ from typing import Any
 
 from psycopg import sql
 
-from bench.measure.recall import K
+from bench.measure.recall import BIT_METRICS, K
 from bench.server.cluster import Connection
-from bench.server.table import Table
+from bench.server.table import AS_BITS, Table
 
 Pairs = tuple[tuple[str, str], ...]
 
@@ -70,7 +70,14 @@ class Index:
         kept = {key: last[key] for key in ("index_bytes", "statistics") if key in last}
         return median | kept | {"all_seconds": [build["seconds"] for build in self.builds]}
 
-    def _indexed(self, operand: str) -> sql.Composed:
+    @property
+    def _reranks(self) -> bool:
+        """It indexes signs, to answer queries about the vectors themselves."""
+        return self.recipe.element == "bit" and self.table.metric.name not in BIT_METRICS
+
+    def _indexed(self, operand: str) -> sql.Composable:
+        if operand == "v" and self.table.storage == AS_BITS:
+            return sql.SQL(operand)
         template = {
             "vector": "{0}",
             "halfvec": "{0}::halfvec({1})",
@@ -80,7 +87,7 @@ class Index:
 
     def create_statement(self) -> sql.Composed:
         recipe = self.recipe
-        distance = "hamming" if recipe.element == "bit" else self.table.metric.name
+        distance = "hamming" if self._reranks else self.table.metric.name
         return sql.SQL("CREATE INDEX {} ON {} USING {} (({}) {}{}) WITH ({})").format(
             sql.Identifier(self.name),
             self.table.identifier,
@@ -100,7 +107,7 @@ class Index:
     def search_statement(self, stride: int) -> sql.Composed:
         """The K rows nearest to $1 among every `stride`-th row."""
         template = "SELECT id FROM {table} {where} ORDER BY {v} {operator} {query} LIMIT {k}"
-        if self.recipe.element == "bit":
+        if self._reranks:
             # The inner scan ends after ef_search rows, so the width is also the number reranked.
             template = (
                 "SELECT id FROM (SELECT id, v FROM {table} {where} ORDER BY {v} <~> {query} "

@@ -17,6 +17,8 @@ from bench.progress import Heartbeat, say
 from bench.server.cluster import Cluster, Connection
 
 STORAGES = ("external", "main", "plain")
+# In place of one of those: the column holds the signs of the vectors, as a bit string.
+AS_BITS = "bits"
 _COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _COPY_TRAILER = b"\xff\xff"
 _BYTES_AT_ONCE = 1 << 20
@@ -107,7 +109,7 @@ def _create(connection: Connection, table: Table) -> None:
         ).format(
             table=table.identifier,
             dimensions=table.dataset.dimensions,
-            storage=sql.Identifier(table.storage),
+            storage=sql.Identifier("plain" if table.storage == AS_BITS else table.storage),
         )
     )
 
@@ -152,6 +154,9 @@ def load(cluster: Cluster, table: Table) -> None:
     with cluster.connect() as connection:
         _create(connection, table)
         copy_rows(connection, table, dataset.base, 0)
+        if table.storage == AS_BITS:
+            change = sql.SQL("ALTER TABLE {} ALTER v TYPE bit({}) USING binary_quantize(v)")
+            connection.execute(change.format(table.identifier, dataset.dimensions))
         connection.execute(sql.SQL("VACUUM (FREEZE, ANALYZE) {}").format(table.identifier))
 
 

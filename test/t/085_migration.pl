@@ -79,6 +79,9 @@ my %definitions = (
 	lists => 'ivfflat (v vector_ip_ops) WITH (lists = 4)',
 	default_class => 'ivfflat (v) WITH (lists = 4)',
 	half => 'hnsw ((v::halfvec(8)) halfvec_l1_ops)',
+	signs => 'hnsw ((binary_quantize(v)::bit(8)) bit_hamming_ops) WITH (m = 8)',
+	sign_lists => 'ivfflat ((binary_quantize(v::halfvec(8))::bit(8)) bit_hamming_ops) WITH (lists = 4)',
+	sets => 'hnsw ((id::bit(16)) bit_jaccard_ops)',
 	computed => 'hnsw ((subvector(v, 1, 4)::vector(4)) vector_l2_ops)',
 	partial => q{hnsw (v vector_l1_ops) WHERE tag <> 'it''s $$ 100%' AND id > 0.1234567890123::float8},
 	'n' x 63 => 'hnsw (v vector_l2_ops)');
@@ -105,11 +108,8 @@ sql(q{
 	CREATE INDEX taken_pgvector ON small (id)});
 migrates_ok('taken', 'the working names are taken');
 
-sql(q{
-	CREATE INDEX bits ON small USING hnsw ((binary_quantize(v)::bit(8)) bit_hamming_ops);
-	CREATE INDEX sparse ON small USING hnsw ((v::sparsevec(8)) sparsevec_l2_ops)});
-like(messages_of(migration('bits')), qr/does not index type bit\b/, 'bit gets a reason');
-like(messages_of(migration('sparse')), qr/does not index type public.sparsevec/, 'so does sparsevec');
+sql('CREATE INDEX sparse ON small USING hnsw ((v::sparsevec(8)) sparsevec_l2_ops)');
+like(messages_of(migration('sparse')), qr/does not index type public.sparsevec/, 'sparsevec gets a reason');
 like(messages_of(migration('taken_pgvector')), qr/not an hnsw or ivfflat index/, 'and a btree');
 like(messages_of(migration('small')), qr/is not an index/, 'and a table');
 like(messages_of('SELECT flash_hnsw_migration(1)'), qr/is not an index/, 'and nothing at all');

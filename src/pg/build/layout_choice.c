@@ -4,6 +4,7 @@
 #include "utils/rel.h"
 
 #include "pg/build/layout_choice.h"
+#include "pg/catalog/column.h"
 #include "pg/catalog/options.h"
 
 /* The ids that the pages of the model and the directory take up, and growth, need some room. */
@@ -32,26 +33,30 @@ most_slots(const FlashMeta *meta, FlashLayoutKind layout)
 	return (uint64) (USABLE_SHARE * (double) ids);
 }
 
-/* Where they would not stay cached, the fast layout's nodes are the slower. */
+/*
+ * Where they would not stay cached, the fast layout's nodes are the slower. Beside a packed type's
+ * values they would be out of all proportion.
+ */
 static bool
-wants_compact(const FlashMeta *meta, int option, uint64 slots)
+wants_compact(Relation index, const FlashMeta *meta, int option, uint64 slots)
 {
 	FlashMeta fast = with_layout(meta, FLASH_LAYOUT_FAST);
 	FlashLayout layout = flash_meta_layout(&fast);
 
 	if (option != FLASH_AUTO)
 		return option == FLASH_LAYOUT_COMPACT;
-	return slots / flash_slots_per_page(&layout) > (uint64) effective_cache_size / 2 &&
+	return (flash_column(index).type->packed ||
+			slots / flash_slots_per_page(&layout) > (uint64) effective_cache_size / 2) &&
 		   slots <= most_slots(meta, FLASH_LAYOUT_COMPACT);
 }
 
 FlashLayoutKind
 flash_choose_layout(Relation index, const FlashMeta *meta, int option, uint64 slots)
 {
-	FlashLayoutKind layout =
-		flash_may_be_compact(meta, meta->current.coding) && wants_compact(meta, option, slots)
-			? FLASH_LAYOUT_COMPACT
-			: FLASH_LAYOUT_FAST;
+	FlashLayoutKind layout = flash_may_be_compact(meta, meta->current.coding) &&
+									 wants_compact(index, meta, option, slots)
+								 ? FLASH_LAYOUT_COMPACT
+								 : FLASH_LAYOUT_FAST;
 
 	if (option == FLASH_LAYOUT_COMPACT && !flash_codings[meta->current.coding]->can_be_compact)
 		ereport(

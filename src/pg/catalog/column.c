@@ -18,7 +18,12 @@ flash_column(Relation index)
 int
 flash_declared_dimensions(Relation index)
 {
-	return Max(TupleDescAttr(RelationGetDescr(index), 0)->atttypmod, 0);
+	int dimensions = Max(TupleDescAttr(RelationGetDescr(index), 0)->atttypmod, 0);
+
+	if (dimensions > FLASH_MAX_DIMENSIONS)
+		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+				errmsg("flash_hnsw cannot index more than %d dimensions", FLASH_MAX_DIMENSIONS));
+	return dimensions;
 }
 
 void

@@ -18,9 +18,12 @@
 #define FLASH_FORMAT_PROC 3
 #define FLASH_PROC_COUNT 3
 
+/* Of any type. The longest are bit strings, and this is as many as pgvector indexes. */
+#define FLASH_MAX_DIMENSIONS 64000
+
 typedef struct FlashValues
 {
-	int dimensions;      /* 1 to FLASH_VECTOR_MAX_DIMS */
+	int dimensions;      /* 1 to FLASH_MAX_DIMENSIONS */
 	const float *values; /* all finite */
 } FlashValues;
 
@@ -31,6 +34,9 @@ typedef struct FlashColumnType
 
 	/* Raise the error that the type's operators would, unless the dimensions are the same. */
 	void (*check_same_dimensions)(int a, int b);
+
+	/* A value is smaller than its sketch. Whoever stores such values wants a small index too. */
+	bool packed;
 } FlashColumnType;
 
 typedef struct FlashColumn

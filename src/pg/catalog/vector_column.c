@@ -45,8 +45,10 @@ halfvec_values(Datum datum)
 	return (FlashValues){count, values};
 }
 
-static const FlashColumnType vector_type = {vector_values, flash_vector_check_same_dims};
-static const FlashColumnType halfvec_type = {halfvec_values, flash_vector_check_same_dims};
+static const FlashColumnType vector_type = {.values = vector_values,
+											.check_same_dimensions = flash_vector_check_same_dims};
+static const FlashColumnType halfvec_type = {.values = halfvec_values,
+											 .check_same_dimensions = flash_vector_check_same_dims};
 
 FLASH_SUPPORT_FUNCTION(flash_hnsw_vector_format, type, vector_type)
 FLASH_SUPPORT_FUNCTION(flash_hnsw_halfvec_format, type, halfvec_type)

@@ -354,10 +354,12 @@ check_replaceable(const FlashDefinition *index)
 		ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
 				errmsg("\"%s\" is not an hnsw or ivfflat index of pgvector's", index->name));
 	if (index->class == NULL)
-		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("index \"%s\" cannot be replaced, because flash_hnsw does not index type %s",
-					   index->name, format_type_be(index->type)),
-				errhint("Keep this index. Those on vector and halfvec can be replaced beside it."));
+		ereport(
+			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg("index \"%s\" cannot be replaced, because flash_hnsw does not index type %s",
+				   index->name, format_type_be(index->type)),
+			errhint(
+				"Keep this index. Those on vector, halfvec and bit can be replaced beside it."));
 	if (index->is_partition)
 		ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
 				errmsg("index \"%s\" is part of a partitioned index", index->name),

@@ -4,8 +4,8 @@
 #include <math.h>
 
 #include "core/search/search.h"
+#include "pg/catalog/column.h"
 #include "pg/storage/format.h"
-#include "pg/type/parse.h"
 
 /* Far above what any sketch or model has, and low enough that arithmetic on them stays finite. */
 #define MAX_SKETCH_STEP 4
@@ -106,7 +106,7 @@ flash_meta_fault(const char *page)
 	if (meta->magic != FLASH_MAGIC)
 		return "The metapage has the wrong magic number";
 	if (meta->dimensions < (flash_is_trained(current) ? 1 : 0) ||
-		meta->dimensions > FLASH_VECTOR_MAX_DIMS)
+		meta->dimensions > FLASH_MAX_DIMENSIONS)
 		return "The metapage has an impossible number of dimensions";
 	if (!has_sane_fields(meta))
 		return "The metapage describes an impossible directory";

@@ -6,6 +6,7 @@
 #include "port/pg_bitutils.h"
 #include "utils/varbit.h"
 
+#include "pg/type/bits.h"
 #include "pg/type/vector.h"
 
 /* The positions at which both of two strings have a one, and those at which either has. */
@@ -15,6 +16,14 @@ typedef struct Overlap
 	uint64 either;
 } Overlap;
 
+void
+flash_check_same_bits(int a, int b)
+{
+	if (a != b)
+		ereport(ERROR, errcode(ERRCODE_DATA_EXCEPTION),
+				errmsg("cannot compare a string of %d bits with one of %d", a, b));
+}
+
 /* The server keeps the unused bits of a string's last byte zero. */
 static Overlap
 overlap_of_arguments(FunctionCallInfo fcinfo)
@@ -23,10 +32,7 @@ overlap_of_arguments(FunctionCallInfo fcinfo)
 	const VarBit *b = PG_GETARG_VARBIT_P(1);
 	Overlap overlap = {0};
 
-	if (VARBITLEN(a) != VARBITLEN(b))
-		ereport(ERROR, errcode(ERRCODE_DATA_EXCEPTION),
-				errmsg("cannot compare a string of %d bits with one of %d", VARBITLEN(a),
-					   VARBITLEN(b)));
+	flash_check_same_bits(VARBITLEN(a), VARBITLEN(b));
 	for (size_t i = 0; i < VARBITBYTES(a); i++)
 	{
 		overlap.both += pg_number_of_ones[a->bit_dat[i] & b->bit_dat[i]];

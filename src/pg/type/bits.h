@@ -1,0 +1,8 @@
+/* What the distances between bit strings share with their index. */
+#ifndef FLASH_PG_TYPE_BITS_H
+#define FLASH_PG_TYPE_BITS_H
+
+/* Raise an error unless two strings are of one length. */
+extern void flash_check_same_bits(int a, int b);
+
+#endif
