@@ -93,6 +93,61 @@ my $merging = "$FORCE_INDEX SET enable_hashjoin = off; SET enable_nestloop = off
 like(query($node, "$merging; EXPLAIN $merged"), qr/Merge Join/, 'a join on the distance merges');
 answers('it finds every pair', $merging, $merged, query($node, "$FORCE_SORT $merged"));
 
+# An outer query builds on a subquery's order, over a graph so poor that many rows are late.
+query(
+	$node, q{
+	CREATE TABLE poor AS SELECT id, id % 3 AS kind, id % 2 AS tag, 'n' || id AS name, noise(id / 2, 32)::vector(32) AS v
+	FROM generate_series(0, 2999) id;
+	CREATE INDEX ON poor USING flash_hnsw (v) WITH (m = 4, ef_construction = 8);
+	CREATE TABLE distances WITH (parallel_workers = 2) AS SELECT DISTINCT v <-> noise(-1, 32) AS d FROM poor;
+	CREATE INDEX ON distances (d);
+	CREATE FUNCTION costly(float8) RETURNS boolean IMMUTABLE PARALLEL SAFE COST 1e5 LANGUAGE plpgsql AS 'BEGIN RETURN true; END';
+	ANALYZE poor, distances});
+my $narrow = "$FORCE_INDEX SET flash_hnsw.ef_search = 1; SET flash_hnsw.rewrite_order = on";
+my $by_distance = 'SELECT *, v <-> noise(-1, 32) AS d FROM poor ORDER BY d';
+my $in_parallel = "$narrow; SET enable_hashjoin = off; SET enable_nestloop = off";
+my $gathered = "SELECT count(*) FROM distances JOIN ($by_distance) s USING (d) WHERE costly(distances.d + 0 * distances.tableoid::int) LIMIT 1";
+like(query($node, "$in_parallel; EXPLAIN $gathered"), qr/Gather.*Merge Join.*FlashSort/s, 'workers merge on the distance');
+answers('they find every pair', $in_parallel, $gathered, 3000);
+answers('a subquery has more keys than are needed', $narrow,
+	"SELECT count(*) FROM (SELECT id FROM ($by_distance, kind OFFSET 0) s WHERE kind = tag ORDER BY d LIMIT 30) x", 30);
+answers('only a text key is left', $narrow,
+	"SELECT name FROM ($by_distance, name OFFSET 0) s WHERE d = (SELECT noise(4, 32) <-> noise(-1, 32)) ORDER BY name LIMIT 3", "n8\nn9");
+answers('WHERE fixes the key of a group', $narrow,
+	"SELECT kind, count(d) FROM ($by_distance) s WHERE kind = 1 GROUP BY kind LIMIT 10", '1|1000');
+answers('WHERE fixes the key of a window', $narrow,
+	"SELECT count(d) OVER (ORDER BY kind) FROM ($by_distance) s WHERE kind = 1 LIMIT 1", 1000);
+answers("a window with partitions drops rows by $_", $narrow, qq{
+	SELECT count(*) FROM (SELECT * FROM (SELECT d, $_ FROM ($by_distance) s ORDER BY d) w WHERE n <= 1 ORDER BY d LIMIT 1400) x}, 1400)
+  for 'row_number() OVER (PARTITION BY d) AS n', 'row_number() OVER (PARTITION BY d) AS n, rank() OVER (ORDER BY d)';
+answers("a set stays together and in order: $_", $narrow, qq{
+	SELECT count(*) FILTER (WHERE part = (n - 1) % 3 + 1) FROM (SELECT *, row_number() OVER () AS n FROM
+		(SELECT id, generate_series(1, 3) AS part FROM poor $nearest $_ LIMIT 9000) s) x}, 9000)
+  for '', ', id';
+answers('only the sets that are fetched are expanded', $narrow,
+	"SELECT 10 / (4 - generate_series(1, 9)) FROM poor $nearest, id LIMIT 3", "3\n5\n10");
+is( query(
+		$node, qq{
+		$narrow; SELECT setval('calls', 1, false);
+		SELECT array_agg(n) = ARRAY(SELECT generate_series(1, 2000)::bigint)
+		FROM (SELECT nextval('calls') AS n FROM ($by_distance OFFSET 0) s WHERE id % 7 > 0 ORDER BY d LIMIT 2000) x}),
+	"1\nt", 'volatile columns over a filtered subquery are computed in order');
+like(query($node, "$narrow; EXPLAIN (VERBOSE) $_"), qr/FlashSort.*\.f1/s, 'EXPLAIN VERBOSE names the field of a record')
+  for "SELECT (r).f1 FROM (SELECT row(id, kind) AS r, v <-> noise(-1, 32) AS d FROM poor ORDER BY d OFFSET 0) x WHERE (r).f2 > 0 ORDER BY d LIMIT 30",
+  "WITH c AS MATERIALIZED (SELECT row(id, 1) AS r, id FROM documents) SELECT (r).f1 FROM poor JOIN c USING (id) $nearest LIMIT 1";
+
+my $sorted_page = "SELECT id FROM poor $nearest LIMIT 2000";
+my @ids = split /\n/, query($node, "$narrow; $sorted_page");
+like(query($node, "$narrow; EXPLAIN $sorted_page"), qr/FlashSort/, 'a long answer is sorted');
+is( query(
+		$node, qq{
+		BEGIN; $narrow; DECLARE c SCROLL CURSOR FOR $sorted_page;
+		MOVE 15 IN c; FETCH BACKWARD 2 FROM c; FETCH LAST FROM c; FETCH FIRST FROM c;
+		DECLARE u CURSOR FOR $sorted_page FOR UPDATE; MOVE 7 IN u; DELETE FROM poor WHERE CURRENT OF u RETURNING id}),
+	join("\n", @ids[ 13, 12, 1999, 0, 6 ]), 'a cursor scrolls over it, and one FOR UPDATE knows its current row');
+like(error_of($node, "BEGIN; $narrow; DECLARE c CURSOR FOR $sorted_page; MOVE 1 IN c; DELETE FROM poor WHERE CURRENT OF c"),
+	qr/not a simply updatable scan/, 'any other refuses, rather than take the row that the scan has reached');
+
 my $locked = q{SELECT count(*) FROM items WHERE xmax = pg_current_xact_id()::xid};
 for my $scan ($FORCE_INDEX, $plain_scan)
 {

@@ -176,6 +176,13 @@ my @SHAPES = (
 	{ name => 'FOR UPDATE', sql => "$ORDERED PAGE FOR UPDATE", pages => 'all' },
 	{ name => 'a volatile column', sql => 'SELECT D, id, random() ROWS ORDER BY 1 PAGE' },
 	{ name => 'a set-returning column', sql => 'SELECT D, id, generate_series(1, sign(id)::int) ROWS ORDER BY 1 PAGE' },
+	{
+		name => 'sets that are mostly empty',
+		sql => 'SELECT D, id, generate_series(1, 1 - id % 3) ROWS ORDER BY 1, 2 PAGE',
+		keeps => sub { $_[0][1] % 3 == 0 },
+		also => \&ties_by_id,
+		pages => 'all'
+	},
 	{ name => 'WITH TIES', sql => "$ORDERED PAGE_WITH_TIES", size => \&all_ties },
 	{ name => 'DISTINCT', sql => 'SELECT DISTINCT D, id ROWS ORDER BY 1 PAGE' },
 	{ name => 'DISTINCT ON', sql => 'SELECT DISTINCT ON (1) D, id ROWS ORDER BY 1 PAGE', size => \&one_for_each_distance },
@@ -206,6 +213,11 @@ my @SHAPES = (
 	{
 		name => 'a filter over DISTINCT ON',
 		sql => 'SELECT * FROM (SELECT DISTINCT ON (1) D, id ROWS ORDER BY 1) s WHERE id > 0 PAGE',
+		size => \&one_for_each_distance
+	},
+	{
+		name => 'a window with partitions and a run condition',
+		sql => 'SELECT * FROM (SELECT D AS d, id, row_number() OVER (PARTITION BY D) AS n ROWS ORDER BY 1) s WHERE n <= 1 ORDER BY d PAGE',
 		size => \&one_for_each_distance
 	},
 	{
@@ -287,6 +299,8 @@ sub check_pages
 sub try_shape
 {
 	my ($name, $shape, $case) = @_;
+
+	$case = { %$case, passing => [ grep { $shape->{keeps}->($_) } @{ $case->{passing} } ] } if $shape->{keeps};
 	my $passing = @{ $case->{passing} };
 
 	# The last two limits make the scan run out of rows.

@@ -36,6 +36,12 @@
 /* Does the planner itself use an index that gives only the first keys of ORDER BY? */
 #define FLASH_PLANS_SORT_PREFIXES (PG_VERSION_NUM >= 170000)
 
+#if PG_VERSION_NUM >= 170000
+#define flash_run_condition(window_path) ((window_path)->runCondition)
+#else
+#define flash_run_condition(window_path) ((window_path)->winclause->runCondition)
+#endif
+
 #if PG_VERSION_NUM >= 160000
 #define flash_relation_file(relation) ((relation)->rd_locator)
 #define flash_schema_aclcheck(schema, role, mode)                                                  \

@@ -7,20 +7,22 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_operator.h"
+#include "catalog/pg_type.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
+#include "nodes/makefuncs.h"
 #include "utils/tuplesort.h"
 
 #include "pg/executor/explain.h"
+#include "pg/executor/pass_through.h"
 #include "pg/executor/sort_node.h"
-
-/* More rows than any input has. A sum of two does not overflow. */
-#define ALL_ROWS (PG_INT64_MAX / 2)
 
 typedef struct Progress
 {
 	int64 count;
 	int64 offset;
+	int64 read;
 	int64 returned;
 	int64 page_end;         /* what `returned` will be when the page is out */
 	Tuplesortstate *sorted; /* read, and not yet returned */
@@ -38,11 +40,48 @@ typedef struct FlashSortState
 	ExprState *offset;
 	bool strict;
 	bool distinct;
+	bool breaks_ties;
 
+	/* These have one more column, the row's place in the input. */
+	TupleTableSlot *incoming;
+	TupleTableSlot *outgoing;
 	TupleTableSlot *last_returned;
 	TupleTableSlot *farthest_read;
 	Progress progress;
 } FlashSortState;
+
+static void
+init_slots(FlashSortState *state)
+{
+	PlanState *self = &state->node.ss.ps;
+	List *columns = self->plan->targetlist;
+	TargetEntry *place = makeTargetEntry((Expr *) makeNullConst(INT8OID, -1, InvalidOid),
+										 (AttrNumber) (list_length(columns) + 1), NULL, false);
+	TupleDesc numbered = ExecTypeFromTL(lappend(list_copy(columns), place));
+
+	state->incoming = ExecInitExtraTupleSlot(self->state, numbered, &TTSOpsVirtual);
+	state->outgoing = ExecInitExtraTupleSlot(self->state, numbered, &TTSOpsMinimalTuple);
+	state->last_returned = ExecInitExtraTupleSlot(self->state, numbered, &TTSOpsMinimalTuple);
+	state->farthest_read = ExecInitExtraTupleSlot(self->state, numbered, &TTSOpsMinimalTuple);
+}
+
+/* The last key is a row's place in the input, which makes the sort stable. */
+static const Sort *
+with_place_as_key(const Sort *keys, AttrNumber place)
+{
+	Sort *longer = (Sort *) copyObject(keys);
+	int last = longer->numCols++;
+
+	longer->sortColIdx = repalloc(longer->sortColIdx, sizeof(AttrNumber) * longer->numCols);
+	longer->sortOperators = repalloc(longer->sortOperators, sizeof(Oid) * longer->numCols);
+	longer->collations = repalloc(longer->collations, sizeof(Oid) * longer->numCols);
+	longer->nullsFirst = repalloc(longer->nullsFirst, sizeof(bool) * longer->numCols);
+	longer->sortColIdx[last] = place;
+	longer->sortOperators[last] = Int8LessOperator;
+	longer->collations[last] = InvalidOid;
+	longer->nullsFirst[last] = false;
+	return longer;
+}
 
 static void
 begin_node(CustomScanState *node, EState *executor, int flags)
@@ -51,43 +90,31 @@ begin_node(CustomScanState *node, EState *executor, int flags)
 	PlanState *self = &node->ss.ps;
 	List *private = castNode(CustomScan, self->plan)->custom_private;
 
-	outerPlanState(self) = ExecInitNode(outerPlan(self->plan), executor, flags);
-	ExecInitResultTupleSlotTL(self, &TTSOpsMinimalTuple);
-	state->last_returned =
-		ExecInitExtraTupleSlot(executor, ExecGetResultType(self), &TTSOpsMinimalTuple);
-	state->farthest_read =
-		ExecInitExtraTupleSlot(executor, ExecGetResultType(self), &TTSOpsMinimalTuple);
-
+	flash_pass_through_begin(node, flags);
+	init_slots(state);
 	state->count = ExecInitExpr(list_nth(private, FLASH_SORT_COUNT), self);
 	state->offset = ExecInitExpr(list_nth(private, FLASH_SORT_OFFSET), self);
 	state->strict = boolVal(list_nth(private, FLASH_SORT_STRICT));
 	state->distinct = boolVal(list_nth(private, FLASH_SORT_DISTINCT));
-	state->keys = list_nth_node(Sort, private, FLASH_SORT_KEYS);
+	state->breaks_ties = boolVal(list_nth(private, FLASH_SORT_TIES));
+	state->keys = with_place_as_key(list_nth_node(Sort, private, FLASH_SORT_KEYS),
+									(AttrNumber) state->incoming->tts_tupleDescriptor->natts);
 	state->distance = (SortSupportData){
 		.ssup_cxt = CurrentMemoryContext,
+		.ssup_collation = state->keys->collations[0],
 		.ssup_nulls_first = state->keys->nullsFirst[0],
 		.ssup_attno = state->keys->sortColIdx[0],
 	};
 	PrepareSortSupportFromOrderingOp(state->keys->sortOperators[0], &state->distance);
 }
 
-static int64
-evaluate_rows(ExprState *expression, ExprContext *context, int64 if_null)
-{
-	bool is_null = true;
-	Datum rows = expression != NULL ? ExecEvalExprSwitchContext(expression, context, &is_null) : 0;
-
-	return is_null ? if_null : Min(DatumGetInt64(rows), ALL_ROWS);
-}
-
-/* The Limit has refused negative values by now. */
 static void
 evaluate_limit(FlashSortState *state)
 {
-	ExprContext *context = state->node.ss.ps.ps_ExprContext;
-	int64 count = Max(evaluate_rows(state->count, context, ALL_ROWS), 1);
-	int64 offset = evaluate_rows(state->offset, context, 0);
-	bool one_page = state->strict || count == ALL_ROWS;
+	PlanState *self = &state->node.ss.ps;
+	int64 count = Max(flash_evaluate_rows(state->count, self, FLASH_ALL_ROWS), 1);
+	int64 offset = flash_evaluate_rows(state->offset, self, 0);
+	bool one_page = state->strict || count == FLASH_ALL_ROWS;
 
 	state->progress.count = one_page ? count + offset : count;
 	state->progress.offset = one_page ? 0 : offset;
@@ -98,7 +125,7 @@ begin_sort(FlashSortState *state)
 {
 	const Sort *keys = state->keys;
 
-	return tuplesort_begin_heap(ExecGetResultType(&state->node.ss.ps), keys->numCols,
+	return tuplesort_begin_heap(state->incoming->tts_tupleDescriptor, keys->numCols,
 								keys->sortColIdx, keys->sortOperators, keys->collations,
 								keys->nullsFirst, work_mem, NULL, TUPLESORT_NONE);
 }
@@ -115,10 +142,17 @@ compare_distances(FlashSortState *state, TupleTableSlot *a, TupleTableSlot *b)
 							   &state->distance);
 }
 
-static bool
-breaks_ties(const FlashSortState *state)
+/* Fill a virtual slot with the columns that it has in common with another. */
+static TupleTableSlot *
+store_columns(TupleTableSlot *to, TupleTableSlot *from)
 {
-	return state->keys->numCols > 1;
+	int columns = Min(to->tts_tupleDescriptor->natts, from->tts_tupleDescriptor->natts);
+
+	ExecClearTuple(to);
+	slot_getsomeattrs(from, columns);
+	memcpy(to->tts_values, from->tts_values, sizeof(Datum) * columns);
+	memcpy(to->tts_isnull, from->tts_isnull, sizeof(bool) * columns);
+	return ExecStoreVirtualTuple(to);
 }
 
 /* The input's next row, or NULL. After the last page, only one that may follow those returned. */
@@ -135,9 +169,12 @@ read_row(FlashSortState *state)
 		progress->input_ended = TupIsNull(row);
 		if (progress->input_ended)
 			return NULL;
+		row = store_columns(state->incoming, row);
+		row->tts_values[row->tts_nvalid - 1] = Int64GetDatum(progress->read++);
+		row->tts_isnull[row->tts_nvalid - 1] = false;
 		if (progress->returned > progress->offset)
 			order = compare_distances(state, row, state->last_returned);
-		if (order > 0 || (order == 0 && !breaks_ties(state)))
+		if (order > 0 || (order == 0 && !state->breaks_ties))
 			return row;
 		if (state->strict)
 			continue;
@@ -151,7 +188,7 @@ read_row(FlashSortState *state)
 static int64
 carry_over(FlashSortState *state)
 {
-	TupleTableSlot *row = state->node.ss.ps.ps_ResultTupleSlot;
+	TupleTableSlot *row = state->outgoing;
 	Tuplesortstate *old = state->progress.sorted;
 	int64 rows = 0;
 
@@ -177,7 +214,7 @@ read_page(FlashSortState *state, int64 wanted)
 	int64 counted = progress->ready = carry_over(state);
 	TupleTableSlot *row;
 
-	while ((counted < wanted || breaks_ties(state)) && (row = read_row(state)) != NULL)
+	while ((counted < wanted || state->breaks_ties) && (row = read_row(state)) != NULL)
 	{
 		bool is_farthest = TTS_EMPTY(state->farthest_read) ||
 						   compare_distances(state, row, state->farthest_read) > 0;
@@ -212,34 +249,43 @@ turn_page(FlashSortState *state)
 }
 
 /*
- * A LockRows may skip rows that were counted on, until the input has no more. Late rows are then
- * better out of order, as a locking clause's rows may be anyway, than lost to its caller.
+ * A LockRows or a ProjectSet may drop rows that were counted on, until the input has no more. Late
+ * rows then come last, so that none is lost. A locking clause's rows may be out of order anyway,
+ * and a ProjectSet has another FlashSort above it.
  */
-static TupleTableSlot *
-exec_node(CustomScanState *node)
+static bool
+next_row(FlashSortState *state)
 {
-	Progress *progress = &((FlashSortState *) node)->progress;
-	TupleTableSlot *row = node->ss.ps.ps_ResultTupleSlot;
+	Progress *progress = &state->progress;
 
 	if (progress->returned == progress->page_end)
-		turn_page((FlashSortState *) node);
+		turn_page(state);
 	progress->returned++;
 	progress->ready--;
-	if (tuplesort_gettupleslot(progress->sorted, true, false, row, NULL) || progress->late == NULL)
-		return row;
+	if (tuplesort_gettupleslot(progress->sorted, true, false, state->outgoing, NULL))
+		return true;
+	if (progress->late == NULL)
+		return false;
 
 	tuplesort_end(progress->sorted);
 	progress->sorted = progress->late;
 	progress->late = NULL;
 	tuplesort_performsort(progress->sorted);
-	tuplesort_gettupleslot(progress->sorted, true, false, row, NULL);
-	return row;
+	return tuplesort_gettupleslot(progress->sorted, true, false, state->outgoing, NULL);
+}
+
+static TupleTableSlot *
+exec_node(CustomScanState *node)
+{
+	FlashSortState *state = (FlashSortState *) node;
+
+	return next_row(state) ? store_columns(node->ss.ss_ScanTupleSlot, state->outgoing) : NULL;
 }
 
 static void
 forget_rows(FlashSortState *state)
 {
-	ExecClearTuple(state->node.ss.ps.ps_ResultTupleSlot);
+	ExecClearTuple(state->outgoing);
 	ExecClearTuple(state->farthest_read);
 	if (state->progress.sorted != NULL)
 		tuplesort_end(state->progress.sorted);
@@ -248,13 +294,11 @@ forget_rows(FlashSortState *state)
 	state->progress = (Progress){0};
 }
 
-/* An input whose parameters have changed rescans itself when it is next asked for a row. */
 static void
 rescan_node(CustomScanState *node)
 {
 	forget_rows((FlashSortState *) node);
-	if (outerPlanState(node)->chgParam == NULL)
-		ExecReScan(outerPlanState(node));
+	flash_rescan_child(outerPlanState(node));
 }
 
 static void
@@ -267,7 +311,10 @@ end_node(CustomScanState *node)
 static void
 explain_node(CustomScanState *node, List *ancestors, struct ExplainState *explain)
 {
-	flash_explain_sort_keys(node->ss.ps.plan, ((FlashSortState *) node)->keys, ancestors, explain);
+	CustomScan *plan = castNode(CustomScan, node->ss.ps.plan);
+
+	flash_explain_sort_keys(&plan->scan.plan, list_nth(plan->custom_private, FLASH_SORT_KEYS),
+							ancestors, explain);
 }
 
 static const CustomExecMethods exec_methods = {

@@ -2,13 +2,18 @@
 
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
+#include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
+#include "optimizer/planmain.h"
 #include "optimizer/planner.h"
+#include "optimizer/tlist.h"
 #include "parser/parsetree.h"
 #include "utils/fmgroids.h"
 
+#include "pg/base/compatibility.h"
+#include "pg/executor/pass_through.h"
 #include "pg/executor/score.h"
 #include "pg/executor/sort_node.h"
 #include "pg/planner/limit.h"
@@ -20,6 +25,7 @@ typedef struct Demand
 {
 	bool ordered;
 	const LimitPath *limit; /* NULL if there is no telling how many rows they will take */
+	bool may_take_more;     /* the limit is only a guess */
 	bool strict;
 	bool distinct;
 } Demand;
@@ -39,6 +45,8 @@ typedef struct Shape
 static const Shape shapes[] = {
 	{UNARY(AggPath, subpath), 0},
 	{UNARY(AppendPath, subpaths), 0},
+	{UNARY(GatherMergePath, subpath), 0},
+	{UNARY(GatherPath, subpath), 0},
 	{UNARY(GroupPath, subpath), 0},
 	{UNARY(GroupingSetsPath, subpath), 0},
 	{BINARY(HashPath, jpath.outerjoinpath, jpath.innerjoinpath)},
@@ -52,6 +60,7 @@ static const Shape shapes[] = {
 	{BINARY(NestPath, jpath.outerjoinpath, jpath.innerjoinpath)},
 	{UNARY(ProjectSetPath, subpath), 0},
 	{UNARY(ProjectionPath, subpath), 0},
+	{BINARY(RecursiveUnionPath, leftpath, rightpath)},
 #if PG_VERSION_NUM >= 180000
 	{BINARY(SetOpPath, leftpath, rightpath)},
 #else
@@ -168,41 +177,71 @@ may_be_late(PlannerInfo *root, Path *path)
 	return flash_path_may_be_late(root, path);
 }
 
+/* The planner leaves out the keys that WHERE fixes. If none is left, all rows are peers. */
+static bool
+tells_rows_apart(PlannerInfo *root, List *clauses)
+{
+	return make_pathkeys_for_sortclauses(root, clauses, root->processed_tlist) != NIL;
+}
+
 /* Does some function of this window depend on all the rows that follow the current one? */
 static bool
-needs_all_rows(Node *node, void *context)
+needs_all_rows(PlannerInfo *root, const WindowAggPath *path)
 {
-	const WindowClause *window = context;
-	Oid function;
+	const WindowClause *window = path->winclause;
+	bool frame_is_open =
+		(window->frameOptions & FRAMEOPTION_END_UNBOUNDED_FOLLOWING) ||
+		!((window->frameOptions & FRAMEOPTION_ROWS) || tells_rows_apart(root, window->orderClause));
+	ListCell *cell;
 
-	if (node == NULL)
-		return false;
-	if (!IsA(node, WindowFunc) || ((WindowFunc *) node)->winref != window->winref)
-		return expression_tree_walker(node, needs_all_rows, context);
-	function = ((WindowFunc *) node)->winfnoid;
-	if (function == F_NTILE || function == F_PERCENT_RANK_ || function == F_CUME_DIST_)
-		return true;
-	return function != F_ROW_NUMBER &&
-		   ((window->frameOptions & FRAMEOPTION_END_UNBOUNDED_FOLLOWING) ||
-			(window->orderClause == NIL && !(window->frameOptions & FRAMEOPTION_ROWS)));
+	foreach (cell, pull_var_clause((Node *) path->path.pathtarget->exprs,
+								   PVC_INCLUDE_AGGREGATES | PVC_INCLUDE_WINDOWFUNCS |
+									   PVC_INCLUDE_PLACEHOLDERS))
+	{
+		const WindowFunc *call = lfirst(cell);
+
+		if (IsA(call, WindowFunc) && call->winref == window->winref &&
+			(call->winfnoid == F_NTILE || call->winfnoid == F_PERCENT_RANK_ ||
+			 call->winfnoid == F_CUME_DIST_ || (frame_is_open && call->winfnoid != F_ROW_NUMBER)))
+			return true;
+	}
+	return false;
+}
+
+/* A run condition ends a window without partitions, but in one with them it only drops rows. */
+static bool
+drops_rows(const WindowAggPath *path)
+{
+	return path->qual != NIL ||
+		   (flash_run_condition(path) != NIL && path->winclause->partitionClause != NIL);
+}
+
+/* A strict FlashSort loses the late rows after its first page, so that page must be long enough. */
+static Demand
+strict_demand(Demand demand, bool limit_holds, bool distinct)
+{
+	return (Demand){
+		.ordered = true,
+		.limit = limit_holds && !demand.may_take_more ? demand.limit : NULL,
+		.strict = true,
+		.distinct = distinct || demand.distinct,
+	};
 }
 
 static Demand
-demand_of_groups(Demand demand, bool keeps_all_groups)
+demand_of_groups(PlannerInfo *root, Demand demand, List *keys, List *having)
 {
-	return (Demand){true, keeps_all_groups ? demand.limit : NULL, .strict = true, .distinct = true};
+	return strict_demand(demand, having == NIL && tells_rows_apart(root, keys), true);
 }
 
 /*
  * What a path needs of its inputs in order to meet a demand. The Limit's count holds below a node
  * that drops no row. The need for order is handed down where a FlashSort above the node would make
- * it lock rows, or call functions, that are never fetched.
+ * it lock rows, or expand sets, that are never fetched.
  */
 static Demand
-demand_on_inputs(Path *path, Demand demand)
+demand_on_inputs(PlannerInfo *root, Path *path, Demand demand)
 {
-	Node *targets = (Node *) path->pathtarget->exprs;
-
 	switch (nodeTag(path))
 	{
 		case T_LockRowsPath:
@@ -211,29 +250,35 @@ demand_on_inputs(Path *path, Demand demand)
 			return path->parent->baserestrictinfo == NIL && path->param_info == NULL ? demand
 																					 : (Demand){0};
 		case T_ProjectionPath:
-			demand.ordered &= contain_volatile_functions(targets) || contain_subplans(targets);
+			demand.ordered &= IsA(((ProjectionPath *) path)->subpath, ProjectSetPath);
 			return demand;
+		case T_ProjectSetPath:
+			return (Demand){
+				.ordered = demand.ordered, .limit = demand.limit, .may_take_more = true};
 		case T_AppendPath:
 		case T_MergeAppendPath:
 		case T_IncrementalSortPath:
 			demand.ordered = false;
 			return demand;
 		case T_WindowAggPath:
-			if (needs_all_rows(targets, ((WindowAggPath *) path)->winclause))
-				demand.limit = NULL;
-			demand.ordered = demand.strict = true;
-			return demand;
+			return strict_demand(demand,
+								 !needs_all_rows(root, (WindowAggPath *) path) &&
+									 !drops_rows((WindowAggPath *) path),
+								 false);
 		case T_UpperUniquePath:
-			return demand_of_groups(demand, true);
+			return strict_demand(demand, true, true);
 		case T_GroupPath:
-			return demand_of_groups(demand, ((GroupPath *) path)->qual == NIL);
+			return demand_of_groups(root, demand, ((GroupPath *) path)->groupClause,
+									((GroupPath *) path)->qual);
 		case T_AggPath:
-			return demand_of_groups(demand, ((AggPath *) path)->aggstrategy == AGG_SORTED &&
-												((AggPath *) path)->qual == NIL);
+			if (((AggPath *) path)->aggstrategy != AGG_SORTED)
+				return strict_demand(demand, false, true);
+			return demand_of_groups(root, demand, ((AggPath *) path)->groupClause,
+									((AggPath *) path)->qual);
 		case T_GroupingSetsPath:
 		case T_MergePath:
 		case T_SetOpPath:
-			return demand_of_groups(demand, false);
+			return strict_demand(demand, false, true);
 		default:
 			return (Demand){0};
 	}
@@ -244,16 +289,12 @@ static Plan *
 make_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, List *clauses,
 		  List *children)
 {
-	CustomScan *node = makeNode(CustomScan);
 	Sort *keys = linitial_node(Sort, children);
+	Plan *input = outerPlan(keys);
 
-	node->scan.plan.targetlist = copyObject(keys->plan.targetlist);
-	node->custom_scan_tlist = copyObject(keys->plan.targetlist);
-	outerPlan(node) = outerPlan(keys);
 	keys->plan = (Plan){.type = T_Sort};
-	node->custom_private = lappend(copyObject(path->custom_private), keys);
-	node->methods = &flash_sort_methods;
-	return &node->scan.plan;
+	return flash_pass_through_plan(&flash_sort_methods, input,
+								   lappend(list_copy(path->custom_private), keys));
 }
 
 static const CustomPathMethods path_methods = {
@@ -261,35 +302,120 @@ static const CustomPathMethods path_methods = {
 	.PlanCustomPath = make_plan,
 };
 
+/* The columns to sort: volatile ones wait until their rows are in order, as they do for a Sort. */
+static PathTarget *
+columns_to_sort(Path *path)
+{
+	const PathTarget *target = path->pathtarget;
+	PathTarget *columns = create_empty_pathtarget();
+	List *postponed = NIL;
+	ListCell *cell;
+
+	foreach (cell, target->exprs)
+	{
+		Index reference = get_pathtarget_sortgroupref(target, foreach_current_index(cell));
+
+		if (reference == 0 && !flash_is_repeatable(lfirst(cell)) &&
+			is_projection_capable_path(path))
+			postponed = lappend(postponed, lfirst(cell));
+		else
+			add_column_to_pathtarget(columns, lfirst(cell), reference);
+	}
+	add_new_columns_to_pathtarget(
+		columns,
+		pull_var_clause((Node *) postponed, PVC_INCLUDE_AGGREGATES | PVC_INCLUDE_WINDOWFUNCS |
+												PVC_INCLUDE_PLACEHOLDERS));
+	return columns;
+}
+
 /*
- * It has the costs of `path`, as the choice of plan is made. It does the work of an Incremental
- * Sort itself. Its relation has no conditions, or the constant ones would be tested once more.
+ * A path may claim more keys than anything above it needs, and lack the columns for them. Returns
+ * those that it has the means to sort by, and adds their expressions to the columns.
+ */
+static List *
+keys_to_sort(PlannerInfo *root, const Path *path, PathTarget *columns)
+{
+	List *keys = NIL;
+	ListCell *cell;
+
+	foreach (cell, path->pathkeys)
+	{
+		EquivalenceClass *class = lfirst_node(PathKey, cell)->pk_eclass;
+		const EquivalenceMember *member = NULL;
+		ListCell *column;
+
+		foreach (column, columns->exprs)
+			if (member == NULL)
+				member = find_ec_member_matching_expr(class, lfirst(column), path->parent->relids);
+		if (member == NULL)
+			member =
+				find_computable_ec_member(root, class, columns->exprs, path->parent->relids, false);
+		if (member == NULL)
+			break;
+		add_new_column_to_pathtarget(columns, member->em_expr);
+		keys = lappend(keys, lfirst(cell));
+	}
+	return keys;
+}
+
+static Path *
+with_target(PlannerInfo *root, Path *path, PathTarget *target)
+{
+	if (equal(path->pathtarget->exprs, target->exprs))
+		return path;
+	return (Path *) create_projection_path(root, path->parent, path, target);
+}
+
+/* A FlashSort does the work of an Incremental Sort itself. */
+static Path *
+input_to_sort(Path *path)
+{
+	Path *input = IsA(path, ProjectionPath) ? ((ProjectionPath *) path)->subpath : path;
+
+	return IsA(input, IncrementalSortPath) ? ((SortPath *) input)->subpath : path;
+}
+
+/*
+ * It has the costs of `path`, as the choice of plan is made. Its relation has no conditions, or the
+ * constant ones would be tested once more. Where the limit is a guess, the OFFSET counts other rows
+ * than these, and is left to the FlashSort above.
  */
 static Path *
 create_flash_sort(PlannerInfo *root, Path *path, Demand demand)
 {
 	CustomPath *sort = makeNode(CustomPath);
-	Path *input = IsA(path, IncrementalSortPath) ? ((SortPath *) path)->subpath : path;
+	PathTarget *columns = columns_to_sort(path);
+	List *keys = keys_to_sort(root, path, columns);
+	const LimitPath *limit = demand.limit;
 
+	if (keys == NIL)
+		return path;
 	sort->path = *path;
 	sort->path.type = T_CustomPath;
 	sort->path.pathtype = T_CustomScan;
+	sort->path.pathtarget = set_pathtarget_cost_width(root, columns);
 	sort->path.parent = memcpy(palloc(sizeof(RelOptInfo)), path->parent, sizeof(RelOptInfo));
 	sort->path.parent->baserestrictinfo = NIL;
-	sort->custom_paths =
-		list_make1(create_sort_path(root, path->parent, input, path->pathkeys, -1));
-	sort->custom_private = list_make4(demand.limit != NULL ? demand.limit->limitCount : NULL,
-									  demand.limit != NULL ? demand.limit->limitOffset : NULL,
-									  makeBoolean(demand.strict), makeBoolean(demand.distinct));
+	sort->custom_paths = list_make1(create_sort_path(
+		root, path->parent, with_target(root, input_to_sort(path), columns), keys, -1));
+	sort->custom_private =
+		list_make5(limit != NULL ? limit->limitCount : NULL,
+				   limit != NULL && !demand.may_take_more ? limit->limitOffset : NULL,
+				   makeBoolean(demand.strict), makeBoolean(demand.distinct),
+				   makeBoolean(list_length(keys) > 1 && !IsA(path, ProjectSetPath)));
 	sort->methods = &path_methods;
-	return &sort->path;
+	return with_target(root, &sort->path, path->pathtarget);
 }
 
-/* Inputs come first, so that one FlashSort low in the tree serves all the nodes above it. */
+/*
+ * Inputs come first, so that one FlashSort low in the tree serves all the nodes above it. Only one
+ * whose limit is a guess needs another, for the late rows that it returns if its input runs out.
+ */
 static Path *
 meet_demand(PlannerInfo *root, Path *path, Demand demand)
 {
 	List *inputs = is_limited_subquery(path) ? NIL : list_copy(inputs_of(path));
+	bool stays_late = IsA(path, ProjectSetPath) && may_be_late(root, path);
 	bool changed = false;
 	ListCell *cell;
 
@@ -298,12 +424,13 @@ meet_demand(PlannerInfo *root, Path *path, Demand demand)
 		Path *input = lfirst(cell);
 
 		lfirst(cell) =
-			meet_demand(root_of_inputs(root, path), input, demand_on_inputs(path, demand));
+			meet_demand(root_of_inputs(root, path), input, demand_on_inputs(root, path, demand));
 		changed |= lfirst(cell) != input;
 	}
 	if (changed)
 		path = with_inputs(path, inputs);
-	if (demand.ordered && has_useful_pathkeys(root, path->parent) && may_be_late(root, path))
+	if (demand.ordered && has_useful_pathkeys(root, path->parent) &&
+		(stays_late || may_be_late(root, path)))
 		path = create_flash_sort(root, path, demand);
 	return path;
 }
