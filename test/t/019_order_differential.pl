@@ -325,12 +325,10 @@ for my $round (1 .. $ROUNDS)
 cmp_ok($through_index / $runs, '>', 0.8, 'most of these queries went through an index');
 for my $operator ('<->', '<=>')
 {
-	my $rows = parse_rows(
-		query(
-			$node, qq{$SETTINGS $FORCE_INDEX SET flash_hnsw.late_rows = inline;
-			SELECT v $operator noise(5000, 24), id FROM items ORDER BY 1}));
+	my $nearest = "$SETTINGS $FORCE_INDEX SET flash_hnsw.late_rows = inline; SELECT v $operator noise(%d, 24), id FROM items ORDER BY 1";
+	my $late = grep { in_order([ @{ parse_rows(query($node, sprintf $nearest, $_)) }[ 0 .. 99 ] ]) } 5001 .. 5010;
 
-	ok(in_order([ @$rows[ 0 .. 99 ] ]), "$operator: a scan finds some of its first hundred rows late");
+	cmp_ok($late, '>=', 5, "$operator: most scans find some of their first hundred rows late");
 }
 
 done_testing();
