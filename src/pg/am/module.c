@@ -7,6 +7,8 @@
 
 #include "pg/base/settings.h"
 #include "pg/catalog/options.h"
+#include "pg/planner/goal_path.h"
+#include "pg/planner/loop_path.h"
 #include "pg/planner/scan_path.h"
 #include "pg/planner/sort_path.h"
 #include "pg/storage/model_pages.h"
@@ -26,4 +28,6 @@ _PG_init(void)
 	flash_define_settings();
 	flash_install_scan_hook();
 	flash_install_sort_hook();
+	flash_install_goal_hooks();
+	flash_install_loop_hook();
 }

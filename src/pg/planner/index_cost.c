@@ -38,8 +38,9 @@ flash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost 
 	*correlation = 0;
 	*pages = index->pages;
 
-	if (list_length(path->indexorderbys) != 1 || !flash_order_is_requested(root) ||
-		has_subplan_in_keys(path))
+	/* A path that has a distance and claims no order is made only to put a price on a FlashScan. */
+	if (list_length(path->indexorderbys) != 1 || has_subplan_in_keys(path) ||
+		(path->path.pathkeys != NIL && !flash_order_is_requested(root)))
 	{
 		*startup_cost = *total_cost = PROHIBITIVE_COST;
 #if PG_VERSION_NUM >= 180000

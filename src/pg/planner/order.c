@@ -19,8 +19,8 @@
 #define DISTANCE_STRATEGY 1
 
 /* The planner makes min(x) into a query of its own, ordered by x, whose one column it names so. */
-static bool
-stands_for_aggregate(const PlannerInfo *root)
+bool
+flash_stands_for_aggregate(const PlannerInfo *root)
 {
 	const char *name;
 
@@ -49,7 +49,7 @@ flash_order_is_requested(const PlannerInfo *root)
 	const Query *query = root->parse;
 
 	if (root->query_pathkeys == NIL || query->hasAggs || query->groupClause != NIL ||
-		query->groupingSets != NIL || stands_for_aggregate(root) ||
+		query->groupingSets != NIL || flash_stands_for_aggregate(root) ||
 		is_beyond_scan(linitial(root->query_pathkeys)))
 		return false;
 	if (root->sort_pathkeys != NIL)
@@ -90,8 +90,8 @@ flash_make_distance(FlashMeasure measure, Expr *query)
 									InvalidOid, InvalidOid);
 }
 
-bool
-flash_score_suits(const FlashScore *score, const PathKey *pathkey)
+static bool
+score_suits(const FlashScore *score, const PathKey *pathkey)
 {
 	return flash_score_can_order(score) && score->descends == flash_pathkey_descends(pathkey) &&
 		   (score->descends || !pathkey->pk_nulls_first) &&
@@ -123,7 +123,7 @@ flash_match_order(PlannerInfo *root, IndexOptInfo *index, FlashOrder *order)
 			!bms_is_subset(member->em_relids, flash_named_table(root, index->rel)->relids) ||
 			!flash_match_score(flash_translate(root, index->rel, member->em_expr), measure,
 							   &score) ||
-			!flash_score_suits(&score, pathkey))
+			!score_suits(&score, pathkey))
 			continue;
 		*order = (FlashOrder){
 			.pathkey = pathkey,

@@ -20,14 +20,14 @@ typedef struct FlashOrder
 	bool reads_ahead;
 } FlashOrder;
 
+/* Is this the query that the planner has made of a min() or max()? */
+extern bool flash_stands_for_aggregate(const PlannerInfo *root);
+
 /* May it serve what would otherwise be answered exactly? The plan then depends on its options. */
 extern bool flash_may_rewrite(PlannerInfo *root, const IndexOptInfo *index);
 
 extern FlashMeasure flash_measure_of(const IndexOptInfo *index);
 extern OpExpr *flash_make_distance(FlashMeasure measure, Expr *query);
-
-/* May a scan give this order? `score` is the pathkey's expression. */
-extern bool flash_score_suits(const FlashScore *score, const PathKey *pathkey);
 
 /*
  * Does the query ask for the nearest rows, by ORDER BY or by a window's order under a LIMIT? The

@@ -243,7 +243,7 @@ set_costs(PlannerInfo *root, FlashScanPath *flash, IndexOptInfo *index, bool has
 	double price = alone || has_threshold ? PRICE_ALONE : PRICE_UNDER_JOIN;
 	const IndexPath *plain =
 		create_index_path(root, index, NIL, list_make1(flash->plan.distance), list_make1_int(0),
-						  path->pathkeys, ForwardScanDirection, false, NULL, 1, false);
+						  NIL, ForwardScanDirection, false, NULL, 1, false);
 
 	path->startup_cost = plain->path.startup_cost;
 	path->total_cost = plain->path.total_cost;
@@ -328,20 +328,32 @@ offer_scan(PlannerInfo *root, IndexOptInfo *index)
 	add_path(rel, path);
 }
 
-bool
-flash_is_usable(const IndexOptInfo *index)
+static bool
+is_usable(const IndexOptInfo *index)
 {
 	return index->amcostestimate == flash_cost_estimate && !index->hypothetical &&
 		   (index->indpred == NIL || index->predOK);
 }
 
-bool
-flash_may_scan(const PlannerInfo *root, RelOptInfo *rel)
+static bool
+may_scan(const PlannerInfo *root, RelOptInfo *rel)
 {
 	const RangeTblEntry *entry = root->simple_rte_array[rel->relid];
 
 	return flash_custom_scan && enable_indexscan && entry->rtekind == RTE_RELATION && !entry->inh &&
 		   entry->tablesample == NULL && !IS_DUMMY_REL(rel) && bms_is_empty(rel->lateral_relids);
+}
+
+List *
+flash_rewriting_indexes(PlannerInfo *root, RelOptInfo *rel)
+{
+	List *indexes = NIL;
+	ListCell *cell;
+
+	foreach (cell, rel->indexlist)
+		if (is_usable(lfirst(cell)) && may_scan(root, rel) && flash_may_rewrite(root, lfirst(cell)))
+			indexes = lappend(indexes, lfirst(cell));
+	return indexes;
 }
 
 static void
@@ -351,11 +363,11 @@ offer_scans(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *ent
 
 	if (next_rel_hook != NULL)
 		next_rel_hook(root, rel, number, entry);
-	if (root->query_pathkeys == NIL || !flash_may_scan(root, rel) ||
+	if (root->query_pathkeys == NIL || !may_scan(root, rel) ||
 		flash_order_ignores_nulling(root, rel))
 		return;
 	foreach (cell, rel->indexlist)
-		if (flash_is_usable(lfirst(cell)))
+		if (is_usable(lfirst(cell)))
 			offer_scan(root, lfirst(cell));
 }
 

@@ -13,11 +13,8 @@
 
 extern void flash_install_scan_hook(void);
 
-/* Is this a flash_hnsw index that the query can use? */
-extern bool flash_is_usable(const IndexOptInfo *index);
-
-/* Is this a table that a FlashScan could read, if it has a usable index? */
-extern bool flash_may_scan(const PlannerInfo *root, RelOptInfo *rel);
+/* The indexes by which a FlashScan of `rel` may serve what would otherwise be answered exactly. */
+extern List *flash_rewriting_indexes(PlannerInfo *root, RelOptInfo *rel);
 
 /* A FlashScan of the index's table under all its conditions, or NULL if those rule one out. */
 extern Path *flash_scan_path(PlannerInfo *root, IndexOptInfo *index, const FlashOrder *order);

@@ -16,6 +16,7 @@
 #include "pg/executor/pass_through.h"
 #include "pg/executor/score.h"
 #include "pg/executor/sort_node.h"
+#include "pg/planner/groups_path.h"
 #include "pg/planner/limit.h"
 #include "pg/planner/scan_path.h"
 #include "pg/planner/sort_path.h"
@@ -136,8 +137,6 @@ is_limited_subquery(const Path *path)
 	return IsA(path, SubqueryScanPath) && flash_has_limit(path->parent->subroot);
 }
 
-static bool may_be_late(PlannerInfo *root, Path *path);
-
 /* From version 17 on, the scan of a CTE claims the order of the CTE's own path. */
 static bool
 cte_may_be_late(PlannerInfo *root, const Path *scan)
@@ -154,15 +153,27 @@ cte_may_be_late(PlannerInfo *root, const Path *scan)
 		if (strcmp(lfirst_node(CommonTableExpr, cte)->ctename, entry->ctename) != 0)
 			continue;
 		root = list_nth(root->glob->subroots, lfirst_int(id) - 1);
-		return may_be_late(root, list_nth(root->glob->subpaths, lfirst_int(id) - 1));
+		return flash_may_be_late(root, list_nth(root->glob->subpaths, lfirst_int(id) - 1));
 	}
 #endif
 	return false;
 }
 
-/* May the path's rows break the order that it claims? A FlashSort has no inputs that this sees. */
-static bool
-may_be_late(PlannerInfo *root, Path *path)
+/* A nested loop over one outer row may claim the order of its inner side. */
+static List *
+ordering_inputs(const Path *path)
+{
+	List *inputs = inputs_of(path);
+
+	if (IsA(path, NestPath) &&
+		!pathkeys_contained_in(path->pathkeys, ((Path *) linitial(inputs))->pathkeys))
+		return list_copy_tail(inputs, 1);
+	return is_append(path) || inputs == NIL ? inputs : list_make1(linitial(inputs));
+}
+
+/* A FlashSort has no inputs that this sees. */
+bool
+flash_may_be_late(PlannerInfo *root, Path *path)
 {
 	ListCell *cell;
 
@@ -170,11 +181,10 @@ may_be_late(PlannerInfo *root, Path *path)
 		return false;
 	if (path->pathtype == T_CteScan)
 		return cte_may_be_late(root, path);
-	foreach (cell, inputs_of(path))
-		if ((is_append(path) || foreach_current_index(cell) == 0) &&
-			may_be_late(root_of_inputs(root, path), lfirst(cell)))
+	foreach (cell, ordering_inputs(path))
+		if (flash_may_be_late(root_of_inputs(root, path), lfirst(cell)))
 			return true;
-	return flash_path_may_be_late(root, path);
+	return flash_is_groups_path(path) || flash_path_may_be_late(root, path);
 }
 
 /* The planner leaves out the keys that WHERE fixes. If none is left, all rows are peers. */
@@ -415,7 +425,7 @@ static Path *
 meet_demand(PlannerInfo *root, Path *path, Demand demand)
 {
 	List *inputs = is_limited_subquery(path) ? NIL : list_copy(inputs_of(path));
-	bool stays_late = IsA(path, ProjectSetPath) && may_be_late(root, path);
+	bool stays_late = IsA(path, ProjectSetPath) && flash_may_be_late(root, path);
 	bool changed = false;
 	ListCell *cell;
 
@@ -430,9 +440,18 @@ meet_demand(PlannerInfo *root, Path *path, Demand demand)
 	if (changed)
 		path = with_inputs(path, inputs);
 	if (demand.ordered && has_useful_pathkeys(root, path->parent) &&
-		(stays_late || may_be_late(root, path)))
+		(stays_late || flash_may_be_late(root, path)))
 		path = create_flash_sort(root, path, demand);
 	return path;
+}
+
+Path *
+flash_sort_for_count(PlannerInfo *root, Path *path, Expr *count, bool distinct)
+{
+	LimitPath limit = {.limitCount = (Node *) count};
+
+	return meet_demand(root, path,
+					   (Demand){.ordered = true, .limit = &limit, .distinct = distinct});
 }
 
 static void

@@ -1,0 +1,12 @@
+/*
+ * Joins that give a scan its query vector: a nested loop with the scan on its inner side.
+ *
+ * If the outer side is one row, the join's rows are in the scan's order. If the join is on a
+ * threshold, each outer row costs a search in place of the whole table.
+ */
+#ifndef FLASH_PG_PLANNER_LOOP_PATH_H
+#define FLASH_PG_PLANNER_LOOP_PATH_H
+
+extern void flash_install_loop_hook(void);
+
+#endif

@@ -1,0 +1,126 @@
+#include "postgres.h"
+
+#include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/paramassign.h"
+#include "optimizer/restrictinfo.h"
+
+#include "pg/executor/score.h"
+#include "pg/planner/inheritance.h"
+#include "pg/planner/outer_row.h"
+
+typedef struct Binding
+{
+	PlannerInfo *root;
+	FlashOuterRow *outer;
+} Binding;
+
+static int
+parameter_for(const Binding *binding, Var *column)
+{
+	PlannerParamItem *item;
+	ListCell *cell;
+
+	foreach (cell, binding->outer->parameters)
+		if (equal(lfirst_node(PlannerParamItem, cell)->item, column))
+			return lfirst_node(PlannerParamItem, cell)->paramId;
+	item = makeNode(PlannerParamItem);
+	item->item = (Node *) column;
+	item->paramId = generate_new_exec_param(binding->root, column->vartype, column->vartypmod,
+											column->varcollid)
+						->paramid;
+	binding->outer->parameters = lappend(binding->outer->parameters, item);
+	return item->paramId;
+}
+
+/* The columns within a placeholder need not be in the outer row. */
+static Node *
+bind_columns(Node *node, void *context)
+{
+	const Binding *binding = context;
+	Var *column = (Var *) node;
+	Param *parameter;
+
+	if (node == NULL || IsA(node, PlaceHolderVar))
+		return node;
+	if (!IsA(node, Var) || !bms_is_member(column->varno, binding->outer->relids))
+		return expression_tree_mutator(node, bind_columns, context);
+	parameter = makeNode(Param);
+	parameter->paramkind = PARAM_EXEC;
+	parameter->paramid = parameter_for(binding, column);
+	parameter->paramtype = column->vartype;
+	parameter->paramtypmod = column->vartypmod;
+	parameter->paramcollid = column->varcollid;
+	parameter->location = -1;
+	return (Node *) parameter;
+}
+
+Expr *
+flash_bind_outer_row(PlannerInfo *root, FlashOuterRow *outer, Expr *expr)
+{
+	return outer != NULL ? (Expr *) bind_columns((Node *) expr, &(Binding){root, outer}) : expr;
+}
+
+/* The join will test it again. One that leaves the inner table out is of no use to the scan. */
+static bool
+can_be_bound(const RestrictInfo *info, const FlashOuterRow *outer)
+{
+	ListCell *cell;
+
+	foreach (cell, pull_var_clause((Node *) info->clause, PVC_INCLUDE_PLACEHOLDERS))
+		if (!IsA(lfirst(cell), Var))
+			return false;
+	return !bms_is_subset(info->clause_relids, outer->relids) &&
+		   flash_is_repeatable((Node *) info->clause);
+}
+
+/* They come after the table's policies, as the query's own conditions do. */
+static List *
+bind_conditions(PlannerInfo *root, const RelOptInfo *rel, FlashOuterRow *outer, List *infos)
+{
+	List *bound = NIL;
+	ListCell *cell;
+
+	foreach (cell, infos)
+	{
+		RestrictInfo *info = lfirst(cell);
+		Expr *clause;
+
+		if (!can_be_bound(info, outer))
+			continue;
+		clause = flash_translate(root, rel, flash_bind_outer_row(root, outer, info->clause));
+		info = make_simple_restrictinfo(root, clause);
+		info->security_level = root->qual_security_level;
+		info->leakproof = !contain_leaked_vars((Node *) clause);
+		bound = lappend(bound, info);
+	}
+	return bound;
+}
+
+IndexOptInfo *
+flash_index_within_join(PlannerInfo *root, const IndexOptInfo *index, FlashOuterRow *outer,
+						List *join_conditions)
+{
+	RelOptInfo *rel = memcpy(palloc(sizeof(RelOptInfo)), index->rel, sizeof(RelOptInfo));
+	List *conditions = bind_conditions(root, rel, outer, join_conditions);
+	IndexOptInfo *result = NULL;
+	ListCell *cell;
+
+	rel->baserestrictinfo = list_concat_copy(rel->baserestrictinfo, conditions);
+	rel->rows =
+		clamp_row_est(rel->rows * clauselist_selectivity(root, conditions, 0, JOIN_INNER, NULL));
+	rel->consider_parallel = false;
+	rel->indexlist = list_copy(rel->indexlist);
+	foreach (cell, rel->indexlist)
+	{
+		IndexOptInfo *copy = memcpy(palloc(sizeof(IndexOptInfo)), lfirst(cell), sizeof(*copy));
+
+		copy->rel = rel;
+		copy->indrestrictinfo = list_concat_copy(copy->indrestrictinfo, conditions);
+		if (lfirst(cell) == index)
+			result = copy;
+		lfirst(cell) = copy;
+	}
+	return result;
+}
