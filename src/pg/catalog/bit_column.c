@@ -7,6 +7,9 @@
 #include <math.h>
 
 #include "utils/varbit.h"
+#if PG_VERSION_NUM >= 160000
+#include "varatt.h"
+#endif
 
 #include "pg/catalog/column.h"
 #include "pg/type/bits.h"
