@@ -71,18 +71,19 @@ squared_distance(const Outlines *outlines, int a, int b)
 static void
 expect_nearest(const Outlines *outlines, int row, int candidates, const FlashNear *nearest, int k)
 {
+	int others = candidates - (row < candidates);
+
 	for (int rank = 0; rank < k; rank++)
 	{
 		int found = flash_near_candidate(nearest[rank]);
 		int nearer = 0;
 
-		if (!EXPECT_EQUAL(nearest[rank] == FLASH_NOT_NEAR, rank >= candidates) ||
-			rank >= candidates)
+		if (!EXPECT_EQUAL(nearest[rank] == FLASH_NOT_NEAR, rank >= others) || rank >= others)
 			continue;
 		for (int other = 0; other < candidates; other++)
-			nearer += squared_distance(outlines, row, other) <
-					  0.99 * squared_distance(outlines, row, found);
-		EXPECT(found < candidates && nearer <= rank &&
+			nearer += other != row && squared_distance(outlines, row, other) <
+										  0.99 * squared_distance(outlines, row, found);
+		EXPECT(found < candidates && found != row && nearer <= rank &&
 			   (rank == 0 || nearest[rank - 1] < nearest[rank]));
 	}
 }
@@ -92,7 +93,7 @@ test_nearest(const Outlines *outlines)
 {
 	static const int counts[] = {1, 3, 64, 65, 97};
 	const int k = 4;
-	FlashNear nearest[97 * 4];
+	FlashNear nearest[97 * 8];
 	FlashCandidates candidates;
 
 	for (int level = FLASH_SIMD_SCALAR; level <= FLASH_SIMD_NEON; level++)
@@ -100,12 +101,15 @@ test_nearest(const Outlines *outlines)
 		{
 			flash_candidates_init(&candidates, outlines->format, flash_kernels(level), counts[i]);
 			flash_candidates_set(&candidates, outlines->rows, counts[i]);
-			flash_nearest(&candidates, outlines->rows + 200, counts[i], k, false, nearest);
+			flash_nearest(&candidates, outlines->rows + 200, counts[i], k, 0, nearest);
 			for (int row = 0; row < counts[i]; row += 8)
 				expect_nearest(outlines, 200 + row, counts[i], nearest + row * k, k);
-			flash_nearest(&candidates, outlines->rows, counts[i], k, true, nearest);
+			flash_nearest(&candidates, outlines->rows, counts[i], k, k, nearest);
 			for (int row = 0; row < counts[i]; row += 2)
-				expect_nearest(outlines, row, row, nearest + row * k, k);
+			{
+				expect_nearest(outlines, row, counts[i], nearest + 2 * row * k, k);
+				expect_nearest(outlines, row, row, nearest + (2 * row + 1) * k, k);
+			}
 		}
 	flash_report("each row gets its nearest candidates, as %s",
 				 outlines->format.floats ? "floats" : "levels");
@@ -127,14 +131,15 @@ pool_of_offers(FlashOffer *offers, int count, uint64_t *random, FlashNodeId *tar
 	flash_pools_init(&pools, CAPACITY, 1);
 	flash_pools_reset(&pools, 7, 1);
 	flash_pools_add(&pools, offers, count);
-	return flash_pool_sorted(&pools, 7, targets);
+	flash_pool_prune(&pools, 7);
+	return flash_pool_targets(&pools, 7, targets);
 }
 
 /* Target i lies at distance i, in one of so many directions by turns. */
 static void
 test_pools(void)
 {
-	FlashNodeId targets[FLASH_MAX_POOL_ROOM];
+	FlashNodeId targets[FLASH_MAX_POOL_TARGETS];
 	FlashOffer offers[300];
 	uint64_t random = 1;
 
@@ -167,8 +172,8 @@ static bool
 has_nearest_row(const Outlines *outlines, int row)
 {
 	const float *vector = flash_vector(&outlines->table->vectors, row);
-	int count;
-	const FlashNodeId *targets = flash_pool_targets(&outlines->pools, row, &count);
+	FlashNodeId targets[FLASH_MAX_POOL_TARGETS];
+	int count = flash_pool_targets(&outlines->pools, row, targets);
 	double least = INFINITY;
 
 	for (int i = 0; i < count; i++)
@@ -193,7 +198,10 @@ test_carving(FlashSpread spread, bool offsets, double least_share)
 	outlines->carver.offer = take_offers;
 	flash_carve(&outlines->carver, outlines->rows, ROWS, 1);
 	for (int row = 0; row < ROWS; row += stride)
+	{
+		flash_pool_prune(&outlines->pools, row);
 		found += has_nearest_row(outlines, row);
+	}
 	EXPECT_WITHIN((double) found * stride / ROWS, least_share, 1);
 	EXPECT_WITHIN((double) outlines->offers / ROWS, 1, 3 * carving.offers);
 	flash_report("carving offers %s rows their nearest, in bounded work",

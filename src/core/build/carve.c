@@ -14,6 +14,10 @@
 /* Of a step after the first. A third step costs less than more, but parts some near rows. */
 #define MAX_LEADERS 256
 
+/* For so many of its nearest, a row also takes one of the nearest before it. */
+#define NEAREST_PER_EARLIER 3
+#define MAX_TAKEN (FLASH_MAX_NEAREST * NEAREST_PER_EARLIER / (NEAREST_PER_EARLIER + 1))
+
 typedef struct FlashLeaf
 {
 	const FlashOutline *rows[MAX_LEAF_ROWS];
@@ -27,7 +31,7 @@ flash_carving(int capacity, int ef_construction)
 	int second = FLASH_CLAMP((int) lround(sqrt(leaves / 3.0)), 2, 4);
 	int first = FLASH_CLAMP(leaves / second, 3, FLASH_MAX_FANOUT);
 
-	return (FlashCarving){{first, second}, FLASH_MAX(4 * first * second, capacity * 3 / 2)};
+	return (FlashCarving){{first, second}, FLASH_MAX(3 * first * second, capacity)};
 }
 
 /* This many make the first two steps equally dear, and so their sum least. */
@@ -84,35 +88,52 @@ order_by_turn(FlashLeaf *restrict leaf, const FlashOutline *const *rows, int cou
 }
 
 /* An edge is hashed from its lower slot, so that a pool knows it again from another leaf. */
+static inline void
+make_offers(FlashOutlineFormat format, const FlashOutline *row, const FlashOutline *other,
+			FlashNear near, FlashOffer *pair)
+{
+	const FlashOutline *low = row->slot < other->slot ? row : other;
+	const FlashOutline *high = low == row ? other : row;
+	uint16_t direction = flash_direction_hash(format, low, high);
+
+	pair[0] = (FlashOffer){low->slot, high->slot, flash_near_distance(near), direction};
+	pair[1] = (FlashOffer){high->slot, low->slot, flash_near_distance(near),
+						   direction ^ ((1 << FLASH_HASH_BITS) - 1)};
+}
+
+/* An edge that is in two lists is offered once. */
 static void
 link_leaf(FlashCarver *carver, const FlashOutline **rows, int count, int copies)
 {
 	FlashLeaf *leaf = carver->leaf;
-	int k = FLASH_MIN(FLASH_DIVIDE_UP(carver->carving.offers, copies), FLASH_MAX_NEAREST);
+	int k = FLASH_MIN(FLASH_DIVIDE_UP(carver->carving.offers, copies), MAX_TAKEN);
+	int length = k + FLASH_DIVIDE_UP(k, NEAREST_PER_EARLIER);
 
 	order_by_turn(leaf, rows, count, carver->first_slot);
 	flash_candidates_set(&carver->candidates, leaf->rows, count);
-	flash_nearest(&carver->candidates, leaf->rows, count, k, true, leaf->nearest);
+	flash_nearest(&carver->candidates, leaf->rows, count, k, length - k, leaf->nearest);
 	for (int i = 0; i < count; i++)
 	{
-		const FlashOutline *row = leaf->rows[i];
-		const FlashNear *nearest = leaf->nearest + i * k;
+		const FlashNear *nearest = leaf->nearest + i * length;
+		FlashNear taken[FLASH_MAX_NEAREST];
 		FlashOffer offers[2 * FLASH_MAX_NEAREST];
-		int made = 0;
+		int edges = 0;
 
-		for (int rank = 0; rank < k && nearest[rank] != FLASH_NOT_NEAR; rank++)
+		for (int rank = 0; rank < length; rank++)
 		{
-			const FlashOutline *other = leaf->rows[flash_near_candidate(nearest[rank])];
-			uint16_t distance = flash_near_distance(nearest[rank]);
-			const FlashOutline *low = row->slot < other->slot ? row : other;
-			const FlashOutline *high = low == row ? other : row;
-			uint16_t direction = flash_direction_hash(carver->candidates.format, low, high);
+			FlashNear near = nearest[rank];
+			int other = near == FLASH_NOT_NEAR ? i : flash_near_candidate(near);
+			bool is_taken_back = near - other + i <= leaf->nearest[other * length + k - 1];
 
-			offers[made++] = (FlashOffer){low->slot, high->slot, distance, direction};
-			offers[made++] = (FlashOffer){high->slot, low->slot, distance,
-										  direction ^ ((1 << FLASH_HASH_BITS) - 1)};
+			taken[edges] = near;
+			edges += (other > i) |
+					 ((other < i) & !is_taken_back & ((rank < k) | (near > nearest[k - 1])));
 		}
-		carver->offer(carver, offers, made);
+		for (int edge = 0; edge < edges; edge++)
+			make_offers(carver->candidates.format, leaf->rows[i],
+						leaf->rows[flash_near_candidate(taken[edge])], taken[edge],
+						offers + 2 * edge);
+		carver->offer(carver, offers, 2 * edges);
 	}
 }
 
@@ -140,7 +161,7 @@ assign_rows(FlashCarver *carver, const FlashOutline **rows, size_t count, int fa
 	const FlashOutline **sorted = flash_alloc(sizeof(FlashOutline *) * count * fanout);
 	size_t start = 0;
 
-	flash_nearest(&carver->candidates, rows, count, fanout, false, nearest);
+	flash_nearest(&carver->candidates, rows, count, fanout, 0, nearest);
 	for (size_t i = 0; i < count * fanout; i++)
 		ends[flash_near_candidate(nearest[i])]++;
 	for (int leader = 0; leader < carver->candidates.count; leader++)

@@ -3,10 +3,10 @@
  * each joins its nearest few of some random leaders, and each leader's rows are carved again. Near
  * rows are then likely to share one of their leaves, within which all pairs are measured.
  *
- * PiPNN takes a row's nearest in its leaf. Here all rows stand in one random order, and a row takes
- * its nearest among those before it, as if they had been inserted in that order. That is half the
- * products, connects every leaf, and gives the early rows the long edges that make a graph
- * navigable. The rows of the upper layers are the earliest.
+ * A row takes its nearest in each leaf, which alone would leave a tight cluster cut off. So all
+ * rows also stand in one random order, and a row takes the nearest before it too, as if they had
+ * been inserted in that order. That connects every leaf, and gives the early rows the long edges
+ * that make a graph navigable. The rows of the upper layers are the earliest.
  */
 #ifndef FLASH_CORE_BUILD_CARVE_H
 #define FLASH_CORE_BUILD_CARVE_H
@@ -29,7 +29,7 @@ typedef struct FlashOffer
 typedef struct FlashCarving
 {
 	int fanouts[2]; /* leaders that it joins in the first step, and in the second; then one */
-	int offers;     /* earlier rows that it takes in all its leaves together */
+	int offers;     /* nearest rows that it takes in all its leaves together */
 } FlashCarving;
 
 typedef struct FlashCarver FlashCarver;

@@ -18,13 +18,13 @@ typedef struct FlashPanel
 	/* Word w of a row's values lies at [w][lane], which is the layout of a panel of weights. */
 	uint32_t words[FLASH_MAX_OUTLINE_WIDTH][LANES];
 	int32_t squares[LANES];
-	int32_t ends[LANES]; /* the first candidate that the lane does not look at */
+	int32_t first_row;
+
 	union
 	{
 		int32_t products[STRETCH][LANES];
 		float distances[STRETCH][LANES];
 	};
-	FlashNear nearest[FLASH_MAX_NEAREST][LANES];
 } FlashPanel;
 
 static inline size_t
@@ -122,9 +122,13 @@ products_to_distances(FlashPanel *restrict panel, const int32_t *squares, int co
 				(float) (panel->squares[lane] + squares[i] - 2 * panel->products[i][lane]);
 }
 
-/* Each distance sinks through the lane's list by a chain of minima and maxima, with no branch. */
+/*
+ * Each distance sinks through the lane's list by a chain of minima and maxima, with no branch. A
+ * lane passes over `skipped` candidates, from the number of its own row on.
+ */
 FLASH_VECTORISED static void
-keep_nearest(FlashPanel *restrict panel, int first, int count, int k)
+keep_nearest(const FlashPanel *panel, int first, int count, uint32_t skipped,
+			 FlashNear (*restrict nearest)[LANES], int k)
 {
 	for (int i = 0; i < count; i++)
 	{
@@ -135,31 +139,32 @@ keep_nearest(FlashPanel *restrict panel, int first, int count, int k)
 			FlashNear near = (FlashNear) panel->products[i][lane];
 
 			near = near - near % FLASH_MAX_CANDIDATES + (FlashNear) (first + i);
-			sinking[lane] = first + i < panel->ends[lane] ? near : FLASH_NOT_NEAR;
+			sinking[lane] =
+				(uint32_t) (first + i - panel->first_row - lane) < skipped ? FLASH_NOT_NEAR : near;
 		}
 		for (int rank = 0; rank < k; rank++)
 #pragma GCC unroll 16
 			for (int lane = 0; lane < LANES; lane++)
 			{
-				FlashNear held = panel->nearest[rank][lane];
+				FlashNear held = nearest[rank][lane];
 
-				panel->nearest[rank][lane] = FLASH_MIN(held, sinking[lane]);
+				nearest[rank][lane] = FLASH_MIN(held, sinking[lane]);
 				sinking[lane] = FLASH_MAX(held, sinking[lane]);
 			}
 	}
 }
 
 static void
-pass_candidates(const FlashCandidates *candidates, int end, int k)
+pass_candidates(const FlashCandidates *candidates, int k, int earlier, FlashNear (*nearest)[LANES])
 {
 	FlashPanel *panel = candidates->panel;
 	int width = candidates->format.width;
 
-	memset(panel->nearest, 0xff, sizeof(panel->nearest[0]) * k);
-	for (int first = 0; first < end; first += STRETCH)
+	memset(nearest, 0xff, sizeof(nearest[0]) * (k + earlier));
+	for (int first = 0; first < candidates->count; first += STRETCH)
 	{
 		const uint8_t *values = candidates->values + value_bytes(candidates->format) * first;
-		int count = FLASH_MIN(end - first, STRETCH);
+		int count = FLASH_MIN(candidates->count - first, STRETCH);
 
 		if (candidates->format.floats)
 			measure_floats(panel, (const float *) values, count, width);
@@ -169,29 +174,30 @@ pass_candidates(const FlashCandidates *candidates, int end, int k)
 										  LANES, width, panel->products[0]);
 			products_to_distances(panel, candidates->squares + first, count);
 		}
-		keep_nearest(panel, first, count, k);
+		keep_nearest(panel, first, count, earlier > 0, nearest, k);
+		if (earlier > 0 && first < panel->first_row + LANES)
+			keep_nearest(panel, first, count, INT32_MAX, nearest + k, earlier);
 	}
 }
 
-/* The short panel comes first, where `earlier` leaves it the fewest candidates. */
 void
 flash_nearest(const FlashCandidates *candidates, const FlashOutline *const *rows, size_t count,
-			  int k, bool earlier, FlashNear *nearest)
+			  int k, int earlier, FlashNear *nearest)
 {
-	FlashPanel *panel = candidates->panel;
-	int lanes;
+	FlashNear lists[FLASH_MAX_NEAREST][LANES];
 
-	FLASH_ASSERT(k <= FLASH_MAX_NEAREST && (!earlier || count == (size_t) candidates->count));
-	for (size_t first = 0; first < count; first += lanes)
+	FLASH_ASSERT(k + earlier <= FLASH_MAX_NEAREST &&
+				 (earlier == 0 || count == (size_t) candidates->count));
+	for (size_t first = 0; first < count; first += LANES)
 	{
-		lanes = (int) ((count - first - 1) % LANES) + 1;
+		int lanes = (int) FLASH_MIN(count - first, LANES);
+
 		flash_poll();
-		fill_panel(panel, rows + first, lanes, value_bytes(candidates->format));
-		for (int lane = 0; lane < LANES; lane++)
-			panel->ends[lane] = earlier ? (int) first + lane : candidates->count;
-		pass_candidates(candidates, earlier ? (int) first + lanes : candidates->count, k);
+		fill_panel(candidates->panel, rows + first, lanes, value_bytes(candidates->format));
+		candidates->panel->first_row = earlier > 0 ? (int32_t) first : 0;
+		pass_candidates(candidates, k, earlier, lists);
 		for (int lane = 0; lane < lanes; lane++)
-			for (int rank = 0; rank < k; rank++)
-				*nearest++ = panel->nearest[rank][lane];
+			for (int rank = 0; rank < k + earlier; rank++)
+				*nearest++ = lists[rank][lane];
 	}
 }

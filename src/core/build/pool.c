@@ -6,32 +6,42 @@
 #include "core/graph/store.h"
 
 /* However short the lists, selection needs this many to choose from. */
-#define MIN_ROOM 32
+#define MIN_TARGETS 32
 
 /* Offers whose pools are on their way from memory while one is taken. */
-#define PREFETCH_AHEAD 8
+#define PREFETCH_AHEAD 16
 
-/* A key is a distance above a direction. */
-#define DIRECTION_MASK UINT16_MAX
+#define MAX_ROOM (FLASH_MAX_POOL_TARGETS * 3 / 2)
 
+static int
+most_targets(int capacity)
+{
+	return FLASH_MAX(2 * capacity, MIN_TARGETS);
+}
+
+/* In an odd number of cache lines, so that the pools' starts do not compete for a few sets. */
 static int
 room_for(int capacity)
 {
-	return FLASH_MAX(FLASH_ROUND_UP(2 * capacity, 16), MIN_ROOM);
+	return (most_targets(capacity) * 3 / 2 - 8) / 16 * 16 + 8;
 }
 
 size_t
 flash_pool_size(int capacity)
 {
-	return sizeof(uint16_t) + 2 * sizeof(uint32_t) * room_for(capacity);
+	return sizeof(uint16_t) + sizeof(FlashPooled) * room_for(capacity);
 }
 
 void
 flash_pools_init(FlashPools *pools, int capacity, size_t count)
 {
-	pools->room = room_for(capacity);
-	pools->counts = flash_alloc(sizeof(uint16_t) * count);
-	pools->entries = flash_alloc(2 * sizeof(uint32_t) * pools->room * count);
+	*pools = (FlashPools){
+		.most = most_targets(capacity),
+		.room = room_for(capacity),
+		.counts = flash_alloc(sizeof(uint16_t) * count),
+		.entries = flash_alloc(sizeof(FlashPooled) * room_for(capacity) * count),
+		.places = flash_alloc_zero(sizeof(uint16_t) << FLASH_HASH_BITS),
+	};
 }
 
 void
@@ -41,97 +51,96 @@ flash_pools_reset(FlashPools *pools, FlashNodeId first, size_t count)
 	memset(pools->counts, 0, sizeof(uint16_t) * count);
 }
 
-static inline uint32_t *
-keys_of(const FlashPools *pools, FlashNodeId slot)
+static inline FlashPooled *
+entries_of(const FlashPools *pools, FlashNodeId slot)
 {
-	return pools->entries + (size_t) 2 * pools->room * (slot - pools->first);
+	return pools->entries + (size_t) pools->room * (slot - pools->first);
 }
 
-/* These run over whole vectors, since a loop that ends anywhere is slower than the lanes saved. */
-static inline int
-find_key(const uint32_t *keys, int count, uint32_t key, uint32_t mask)
+static inline uint16_t
+direction_of(FlashPooled entry)
 {
-	int found = count;
+	return (uint16_t) (entry >> 32);
+}
 
-	for (int i = 0; i < FLASH_ROUND_UP(count, 16); i++)
+/* A place that another pool left behind does not hold its direction, so none needs clearing. */
+static int
+keep_directions(uint16_t *restrict places, const FlashPooled *entries, int count,
+				FlashPooled *restrict kept)
+{
+	int used = 0;
+
+	for (int i = 0; i < count; i++)
 	{
-		int place = ((keys[i] ^ key) & mask) == 0 ? i : INT32_MAX;
+		FlashPooled entry = entries[i];
+		int place = FLASH_MIN(places[direction_of(entry)], used);
 
-		found = FLASH_MIN(found, place);
+		kept[used] = entry;
+		place += (used - place) * (direction_of(kept[place]) != direction_of(entry));
+		kept[place] = FLASH_MIN(kept[place], entry);
+		places[direction_of(entry)] = (uint16_t) place;
+		used += place == used;
 	}
-	return found;
+	return used;
 }
 
-static inline uint32_t
-greatest_key(const uint32_t *keys, int room)
-{
-	uint32_t greatest = 0;
-
-	for (int i = 0; i < room; i++)
-		greatest = FLASH_MAX(greatest, keys[i]);
-	return greatest;
-}
-
+/* No two keys are equal, as their directions differ. The loops run over whole vectors. */
 FLASH_VECTORISED static void
-add_offers(const FlashPools *pools, const FlashOffer *offers, size_t count)
+sort_by_counting(const FlashPooled *entries, int count, FlashPooled *restrict sorted)
 {
-	int room = pools->room;
+	uint32_t keys[FLASH_ROUND_UP(MAX_ROOM, 16)];
 
-	for (size_t i = 0; i < count; i++)
+	memset(keys + count / 16 * 16, 0, sizeof(uint32_t) * (count % 16 > 0 ? 16 : 0));
+	for (int i = 0; i < count; i++)
+		keys[i] = (uint32_t) (entries[i] >> 32);
+	for (int first = 0; first < count; first += 16)
 	{
-		uint32_t key = (uint32_t) offers[i].distance << 16 | offers[i].direction;
-		uint32_t *keys = keys_of(pools, offers[i].owner);
-		uint16_t *used = &pools->counts[offers[i].owner - pools->first];
-		int place = find_key(keys, *used, key, DIRECTION_MASK);
+		uint32_t nearer[16] = {0};
 
-		if (i + PREFETCH_AHEAD < count)
-			flash_prefetch_bytes(keys_of(pools, offers[i + PREFETCH_AHEAD].owner), 128);
-		if (place == room)
-			place = find_key(keys, room, greatest_key(keys, room), UINT32_MAX);
-		if (place == *used)
-			++*used;
-		else if (keys[place] <= key)
-			continue;
-		keys[place] = key;
-		keys[room + place] = offers[i].target;
+		for (int i = 0; i < count; i++)
+#pragma omp simd
+			for (int lane = 0; lane < 16; lane++)
+				nearer[lane] += keys[i] < keys[first + lane];
+		for (int lane = 0; lane < FLASH_MIN(count - first, 16); lane++)
+			sorted[nearer[lane]] = entries[first + lane];
 	}
+}
+
+void
+flash_pool_prune(FlashPools *pools, FlashNodeId slot)
+{
+	uint16_t *count = &pools->counts[slot - pools->first];
+	FlashPooled kept[MAX_ROOM];
+	int directions = keep_directions(pools->places, entries_of(pools, slot), *count, kept);
+
+	sort_by_counting(kept, directions, entries_of(pools, slot));
+	*count = (uint16_t) FLASH_MIN(directions, pools->most);
 }
 
 void
 flash_pools_add(FlashPools *pools, const FlashOffer *offers, size_t count)
 {
-	add_offers(pools, offers, count);
-}
-
-const FlashNodeId *
-flash_pool_targets(const FlashPools *pools, FlashNodeId slot, int *count)
-{
-	*count = pools->counts[slot - pools->first];
-	return keys_of(pools, slot) + pools->room;
-}
-
-/* No two keys are equal, as their directions differ. */
-FLASH_VECTORISED static void
-sort_by_counting(uint32_t *keys, int count, int room, FlashNodeId *restrict sorted)
-{
-	int padded = FLASH_ROUND_UP(count, 16);
-
-	memset(keys + count, 0xff, sizeof(uint32_t) * (padded - count));
-	for (int i = 0; i < count; i++)
+	for (size_t i = 0; i < count; i++)
 	{
-		int nearer = 0;
+		FlashNodeId later = offers[FLASH_MIN(i + PREFETCH_AHEAD, count - 1)].owner;
+		uint16_t *used = &pools->counts[offers[i].owner - pools->first];
 
-		for (int j = 0; j < padded; j++)
-			nearer += keys[j] < keys[i];
-		sorted[nearer] = keys[room + i];
+		__builtin_prefetch(entries_of(pools, later) + pools->counts[later - pools->first], 1);
+		if (*used == pools->room)
+			flash_pool_prune(pools, offers[i].owner);
+		entries_of(pools, offers[i].owner)[(*used)++] = (uint64_t) offers[i].distance << 48 |
+														(uint64_t) offers[i].direction << 32 |
+														offers[i].target;
 	}
 }
 
 int
-flash_pool_sorted(const FlashPools *pools, FlashNodeId slot, FlashNodeId *targets)
+flash_pool_targets(const FlashPools *pools, FlashNodeId slot, FlashNodeId *targets)
 {
+	const FlashPooled *entries = entries_of(pools, slot);
 	int count = pools->counts[slot - pools->first];
 
-	sort_by_counting(keys_of(pools, slot), count, pools->room, targets);
+	for (int i = 0; i < count; i++)
+		targets[i] = (FlashNodeId) entries[i];
 	return count;
 }

@@ -1,22 +1,27 @@
 /*
  * The candidates of a node, gathered from offers in any order and in bounded room: the HashPrune of
- * PiPNN. A pool keeps one candidate for each direction, the nearer, and when it is full gives up
- * the farthest. So the edges of a hub spread out, however many rows it is nearest to.
+ * PiPNN. A pool keeps one candidate for each direction, the nearer, and of those the nearest few.
+ * So the edges of a hub spread out, however many rows it is nearest to.
  */
 #ifndef FLASH_CORE_BUILD_POOL_H
 #define FLASH_CORE_BUILD_POOL_H
 
 #include "core/build/carve.h"
 
-#define FLASH_MAX_POOL_ROOM FLASH_ROUND_UP(2 * FLASH_MAX_NEIGHBOURS, 16)
+#define FLASH_MAX_POOL_TARGETS (2 * FLASH_MAX_NEIGHBOURS)
 
-/* Those of consecutive slots. */
+/* A target, below its distance and its direction. */
+typedef uint64_t FlashPooled;
+
+/* Those of consecutive slots. Offers are only appended, until a pool is full or is asked for. */
 typedef struct FlashPools
 {
 	FlashNodeId first;
-	int room; /* of each, a multiple of 16 */
+	int most; /* candidates that pruning leaves */
+	int room;
 	uint16_t *counts;
-	uint32_t *entries; /* for each pool its keys, and then its targets */
+	FlashPooled *entries;
+	uint16_t *places; /* where pruning last put each direction */
 } FlashPools;
 
 /* Bytes of one pool, for nodes of so many neighbours. */
@@ -29,10 +34,10 @@ extern void flash_pools_reset(FlashPools *pools, FlashNodeId first, size_t count
 
 extern void flash_pools_add(FlashPools *pools, const FlashOffer *offers, size_t count);
 
-/* A slot's candidates, in no order. Sets *count. */
-extern const FlashNodeId *flash_pool_targets(const FlashPools *pools, FlashNodeId slot, int *count);
+/* Once all offers are in: leave each candidate once, nearest first. */
+extern void flash_pool_prune(FlashPools *pools, FlashNodeId slot);
 
-/* List them nearest first, each once. Returns their number. */
-extern int flash_pool_sorted(const FlashPools *pools, FlashNodeId slot, FlashNodeId *targets);
+/* List the candidates of a pruned pool, and return their number. */
+extern int flash_pool_targets(const FlashPools *pools, FlashNodeId slot, FlashNodeId *targets);
 
 #endif

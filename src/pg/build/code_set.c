@@ -6,23 +6,37 @@
 /* A read spans at most so many bytes, and one code more. A system call costs as much as a few. */
 #define STRETCH_SIZE ((size_t) 32 * 1024)
 
+static size_t
+room_in(size_t memory, size_t code_bytes, FlashNodeId slots)
+{
+	return (memory - Min(memory / 2, flash_bitmap_bytes(slots) * 3 / 2)) / code_bytes;
+}
+
+bool
+flash_codes_fit(size_t code_bytes, FlashNodeId slots, size_t memory)
+{
+	return room_in(memory, code_bytes, slots) >= slots;
+}
+
 FlashCodeSet
 flash_code_set(const FlashTempFile *file, size_t code_bytes, FlashNodeId slots, size_t memory,
 			   size_t least)
 {
-	size_t bitmap = flash_bitmap_bytes(slots);
-	size_t room = Max((memory - Min(memory / 2, bitmap + bitmap / 2)) / code_bytes, least);
+	FlashCodeSet set = {.file = file,
+						.code_bytes = code_bytes,
+						.slots = slots,
+						.room = Max(room_in(memory, code_bytes, slots), least)};
 
-	return (FlashCodeSet){
-		.file = file,
-		.code_bytes = code_bytes,
-		.slots = slots,
-		.room = room,
-		.named = flash_alloc(bitmap),
-		.before = flash_alloc(bitmap / 2),
-		.codes = flash_alloc(code_bytes * Min(room, slots)),
-		.stretch = flash_alloc(STRETCH_SIZE + code_bytes),
-	};
+	set.codes = flash_alloc(code_bytes * Min(set.room, slots));
+	if (set.room >= slots)
+	{
+		flash_temp_read(file, 0, set.codes, code_bytes * slots);
+		return set;
+	}
+	set.named = flash_alloc(flash_bitmap_bytes(slots));
+	set.before = flash_alloc(flash_bitmap_bytes(slots) / 2);
+	set.stretch = flash_alloc(STRETCH_SIZE + code_bytes);
+	return set;
 }
 
 void

@@ -16,11 +16,13 @@ typedef struct FlashCodeSet
 	FlashNodeId slots; /* in the file */
 	size_t room;
 	size_t count;
-	uint64 *named;  /* a bit for each slot */
+	uint64 *named;  /* a bit for each slot; NULL if all codes are loaded, for good */
 	uint32 *before; /* for each word of those, how many are set in the words before it */
 	uint8 *codes;   /* in the order of their slots */
 	uint8 *stretch;
 } FlashCodeSet;
+
+extern bool flash_codes_fit(size_t code_bytes, FlashNodeId slots, size_t memory);
 
 /* It has room for at least `least` codes, even if that takes more than `memory` bytes. */
 extern FlashCodeSet flash_code_set(const FlashTempFile *file, size_t code_bytes, FlashNodeId slots,
@@ -36,9 +38,12 @@ extern void flash_code_set_load(FlashCodeSet *set);
 static inline const uint8 *
 flash_code_of(const FlashCodeSet *set, FlashNodeId slot)
 {
-	uint64 earlier = set->named[slot / 64] & ((UINT64CONST(1) << slot % 64) - 1);
+	uint64 earlier;
 
+	if (set->named == NULL)
+		return set->codes + set->code_bytes * slot;
 	Assert(flash_bit_test(set->named, slot));
+	earlier = set->named[slot / 64] & ((UINT64CONST(1) << slot % 64) - 1);
 	return set->codes + set->code_bytes * (set->before[slot / 64] + __builtin_popcountll(earlier));
 }
 

@@ -206,7 +206,7 @@ partition_layer(Leaves *leaves, int level)
 			for (; slot < end && batch.count < BATCH_ROWS; slot++)
 				add_member(leaves, &batch, flash_read_slot(&reader, slot, end), slot);
 			finish_outlines(leaves, &batch);
-			flash_nearest(&leaders, batch.rows, batch.count, fanout, false, nearest);
+			flash_nearest(&leaders, batch.rows, batch.count, fanout, 0, nearest);
 			for (int i = 0; i < batch.count; i++)
 				distribute(leaves, &leaves->layers[level], batch.rows[i], nearest + i * fanout);
 		}

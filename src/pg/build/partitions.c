@@ -9,6 +9,10 @@
 /* With fewer ranges for each participant, one finishes long after the others. */
 #define RANGES_PER_PARTICIPANT 8
 
+/* Offers are dealt to so many buckets at most, whose ends have to stay in the cache as well. */
+#define CACHED_RANGE_SLOTS 2048
+#define MAX_CACHED_RANGES 256
+
 /* Nodes between reports, which touch shared memory. */
 #define PROGRESS_NODES 256
 
@@ -26,7 +30,11 @@ typedef struct Merge
 	FlashNodeId used_slots; /* the others stay free */
 } Merge;
 
-/* Whole pages, whose pools take at most half of the memory. */
+/*
+ * Whole pages, whose pools take at most half of the memory. Each range reads the codes again,
+ * unless they all fit in the other half. Then it is small, so that its pools stay in the CPU's
+ * cache.
+ */
 static FlashNodeId
 range_size(FlashBuild *build, const FlashWriter *writer)
 {
@@ -34,6 +42,8 @@ range_size(FlashBuild *build, const FlashWriter *writer)
 	uint64 most = flash_work_memory(build) / 2 / flash_pool_size(build->layout.capacity) / per_page;
 	uint64 ranges = (uint64) RANGES_PER_PARTICIPANT * flash_participant_count(&build->participant);
 
+	if (flash_codes_fit(build->bare.own_code_bytes, writer->slots, flash_work_memory(build) / 2))
+		ranges = Max(ranges, Min(writer->slots / CACHED_RANGE_SLOTS, MAX_CACHED_RANGES));
 	return Max(Min(FLASH_DIVIDE_UP(writer->pages, ranges), most), 1) * per_page;
 }
 
@@ -41,9 +51,9 @@ static void
 select_edges(Merge *merge, FlashNode *node, FlashNodeId slot)
 {
 	FlashSelector *selector = &merge->selector;
-	FlashNodeId targets[FLASH_MAX_POOL_ROOM];
+	FlashNodeId targets[FLASH_MAX_POOL_TARGETS];
 
-	selector->count = flash_pool_sorted(&merge->pools, slot, targets);
+	selector->count = flash_pool_targets(&merge->pools, slot, targets);
 	for (int i = 0; i < selector->count; i++)
 	{
 		selector->candidates[i] =
@@ -82,15 +92,14 @@ write_node(Merge *merge, FlashNodeId slot, FlashNodeId end)
 static FlashNodeId
 load_codes(Merge *merge, FlashNodeId slot, FlashNodeId end)
 {
-	flash_code_set_clear(&merge->codes);
-	for (; slot < end; slot++)
-	{
-		int count;
-		const FlashNodeId *targets = flash_pool_targets(&merge->pools, slot, &count);
+	FlashNodeId targets[FLASH_MAX_POOL_TARGETS];
 
-		if (!flash_code_set_name(&merge->codes, targets, count))
-			break;
-	}
+	if (merge->codes.named == NULL)
+		return end;
+	flash_code_set_clear(&merge->codes);
+	while (slot < end && flash_code_set_name(&merge->codes, targets,
+											 flash_pool_targets(&merge->pools, slot, targets)))
+		slot++;
 	flash_code_set_load(&merge->codes);
 	return slot;
 }
@@ -121,6 +130,8 @@ merge_ranges(Merge *merge, const FlashBuckets *offers, FlashNodeId range_slots)
 		flash_pools_reset(&merge->pools, slots.first, slots.end - slots.first);
 		while ((count = flash_bucket_read(&reader, buffer, room)) > 0)
 			flash_pools_add(&merge->pools, buffer, count);
+		for (FlashNodeId slot = slots.first; slot < slots.end; slot++)
+			flash_pool_prune(&merge->pools, slot);
 		write_range(merge, slots);
 	}
 }
@@ -143,7 +154,7 @@ flash_build_by_partitions(FlashBuild *build, const FlashOrderedNodes *ordered, F
 	Merge merge = {.build = build,
 				   .writer = writer,
 				   .lists = &lists,
-				   .fill = rule.fill,
+				   .fill = rule.fill > 0 ? generation->capacity : 0,
 				   .used_slots = ordered->layers.starts[levels]};
 	MemoryContext caller = flash_begin_scratch();
 
@@ -155,9 +166,9 @@ flash_build_by_partitions(FlashBuild *build, const FlashOrderedNodes *ordered, F
 	caller = flash_begin_scratch();
 	merge.reader = flash_node_reader(ordered->nodes, build->bare.size);
 	merge.codes = flash_code_set(ordered->codes, build->bare.own_code_bytes, writer->slots,
-								 memory / 2, FLASH_MAX_POOL_ROOM);
+								 memory / 2, FLASH_MAX_POOL_TARGETS);
 	flash_selector_init(&merge.selector, &build->computer, &writer->graph.store, rule.slack,
-						FLASH_MAX_POOL_ROOM);
+						FLASH_MAX_POOL_TARGETS);
 	merge_ranges(&merge, &offers, range_slots);
 	flash_end_scratch(caller);
 	flash_buckets_drop(&offers);
