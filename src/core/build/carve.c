@@ -9,7 +9,7 @@
 #define MAX_LEAF_ROWS 512
 
 /* Leaders' shares differ severalfold, so they are drawn for leaves of this size. */
-#define MEAN_LEAF_ROWS 192
+#define MEAN_LEAF_ROWS 128
 
 /* Of a step after the first. A third step costs less than more, but parts some near rows. */
 #define MAX_LEADERS 256
@@ -17,6 +17,9 @@
 /* For so many of its nearest, a row also takes one of the nearest before it. */
 #define NEAREST_PER_EARLIER 3
 #define MAX_TAKEN (FLASH_MAX_NEAREST * NEAREST_PER_EARLIER / (NEAREST_PER_EARLIER + 1))
+
+/* The order of rows has this many steps. A leaf has about as many rows. */
+#define TURNS 256
 
 typedef struct FlashLeaf
 {
@@ -60,31 +63,34 @@ flash_carver_init(FlashCarver *carver, FlashCarving carving, FlashOutlineFormat 
 }
 
 /* Every FLASH_FANOUT-th row of a layer stands on the next, and the first on all. */
-static inline uint32_t
+static inline uint8_t
 turn_of(uint32_t position)
 {
-	int height = position == 0 ? 7 : __builtin_ctz(position) / __builtin_ctz(FLASH_FANOUT);
+	uint32_t random = (uint32_t) (flash_mix(position) >> 48);
+	uint32_t upper = TURNS / FLASH_FANOUT;
 
-	return (uint32_t) (7 - height) << 29 | (uint32_t) (flash_mix(position) >> 35);
+	if (position % FLASH_FANOUT != 0)
+		return (uint8_t) (upper + (random * (TURNS - upper) >> 16));
+	return position % (FLASH_FANOUT * FLASH_FANOUT) == 0
+			   ? 0
+			   : (uint8_t) (1 + (random * (upper - 1) >> 16));
 }
 
-/* By counting, which for so few takes less time than the branches of a sort. */
-FLASH_VECTORISED static void
+static void
 order_by_turn(FlashLeaf *restrict leaf, const FlashOutline *const *rows, int count,
 			  FlashNodeId first_slot)
 {
-	uint32_t turns[MAX_LEAF_ROWS];
+	uint16_t starts[TURNS + 1] = {0};
+	uint8_t turns[MAX_LEAF_ROWS];
 
 	for (int i = 0; i < count; i++)
-		turns[i] = turn_of(rows[i]->slot - first_slot) / MAX_LEAF_ROWS * MAX_LEAF_ROWS + i;
+		turns[i] = turn_of(rows[i]->slot - first_slot);
 	for (int i = 0; i < count; i++)
-	{
-		int earlier = 0;
-
-		for (int j = 0; j < count; j++)
-			earlier += turns[j] < turns[i];
-		leaf->rows[earlier] = rows[i];
-	}
+		starts[turns[i] + 1]++;
+	for (int turn = 1; turn < TURNS; turn++)
+		starts[turn] += starts[turn - 1];
+	for (int i = 0; i < count; i++)
+		leaf->rows[starts[turns[i]]++] = rows[i];
 }
 
 /* An edge is hashed from its lower slot, so that a pool knows it again from another leaf. */

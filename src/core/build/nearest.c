@@ -11,7 +11,7 @@
 #define STRETCH 32
 
 /* Outlines that are on their way from memory while one is copied. */
-#define PREFETCH_AHEAD 4
+#define PREFETCH_AHEAD 8
 
 typedef struct FlashPanel
 {
@@ -62,7 +62,26 @@ flash_candidates_set(FlashCandidates *candidates, const FlashOutline *const *out
 	}
 }
 
-/* Four rows by four words at a time, which the compiler turns into shuffles. */
+typedef uint32_t Quad __attribute__((vector_size(4 * sizeof(uint32_t))));
+
+/* Two perfect shuffles transpose four rows of four words. */
+static inline void
+transpose(Quad *square)
+{
+	for (int round = 0; round < 2; round++)
+	{
+		Quad a = square[0];
+		Quad b = square[1];
+		Quad c = square[2];
+		Quad d = square[3];
+
+		square[0] = (Quad){a[0], c[0], a[1], c[1]};
+		square[1] = (Quad){a[2], c[2], a[3], c[3]};
+		square[2] = (Quad){b[0], d[0], b[1], d[1]};
+		square[3] = (Quad){b[2], d[2], b[3], d[3]};
+	}
+}
+
 static void
 fill_panel(FlashPanel *restrict panel, const FlashOutline *const *rows, int count, size_t size)
 {
@@ -81,13 +100,13 @@ fill_panel(FlashPanel *restrict panel, const FlashOutline *const *rows, int coun
 		}
 		for (size_t word = 0; word < size / sizeof(uint32_t); word += 4)
 		{
-			uint32_t square[4][4];
+			Quad square[4];
 
 			for (int i = 0; i < 4; i++)
-				memcpy(square[i], values[i] + sizeof(uint32_t) * word, sizeof(square[i]));
-			for (int j = 0; j < 4; j++)
-				for (int i = 0; i < 4; i++)
-					panel->words[word + j][first + i] = square[i][j];
+				memcpy(&square[i], values[i] + sizeof(uint32_t) * word, sizeof(square[i]));
+			transpose(square);
+			for (int i = 0; i < 4; i++)
+				memcpy(&panel->words[word + i][first], &square[i], sizeof(square[i]));
 		}
 	}
 }

@@ -100,6 +100,13 @@ plain_table(const FlashDistanceComputer *computer, const uint8_t *code, uint8_t 
 	computer->kernels->pick_rows(model->sdt, code, computer->code_bytes, table);
 }
 
+FLASH_VECTORISED static void
+add_table(uint16_t *restrict sums, const uint8_t *table, size_t size)
+{
+	for (size_t j = 0; j < size; j++)
+		sums[j] += table[j];
+}
+
 /*
  * The mean of some codes' distance tables measures the distance to their centroid, plus a constant.
  * So clustering runs on the same lookup kernel as everything else. It sees only the codewords.
@@ -112,6 +119,11 @@ flash_mean_table(const FlashDistanceComputer *computer, const uint8_t *codes, co
 	uint16_t sums[FLASH_MAX_TABLE_SIZE];
 	uint16_t reciprocal;
 
+	if (count == 1)
+	{
+		plain_table(computer, codes + (size_t) members[0] * computer->code_bytes, table);
+		return;
+	}
 	count = FLASH_MIN(count, 256);
 	reciprocal = (uint16_t) (UINT16_MAX / count);
 	for (size_t j = 0; j < size; j++)
@@ -119,8 +131,7 @@ flash_mean_table(const FlashDistanceComputer *computer, const uint8_t *codes, co
 	for (int i = 0; i < count; i++)
 	{
 		plain_table(computer, codes + (size_t) members[i] * computer->code_bytes, table);
-		for (size_t j = 0; j < size; j++)
-			sums[j] += table[j];
+		add_table(sums, table, size);
 	}
 	for (size_t j = 0; j < size; j++)
 		table[j] = (uint8_t) (((uint32_t) sums[j] * reciprocal) >> 16);

@@ -83,6 +83,69 @@ put_code(uint8_t *batch, int lane, const uint8_t *code, int code_bytes)
 	}
 }
 
+/* Whole registers are stored, as lookup() would otherwise wait for the parts to reach the cache. */
+TARGET static void
+pick_rows(const uint8_t *sdt, const uint8_t *code, int code_bytes, uint8_t *table)
+{
+	const size_t row = FLASH_CENTROIDS;
+
+	for (int shift = 0; shift <= 4; shift += 4)
+		for (int i = 0; i < code_bytes; i += 4, sdt += 4 * row * row, table += 4 * row)
+		{
+			uint32_t starts = ((uint32_t) flash_load32(code + i) >> shift & 0x0f0f0f0f) * row;
+			__m512i rows = _mm512_castsi128_si512(flash_load128(sdt + (starts & 0xff)));
+
+			rows =
+				_mm512_inserti32x4(rows, flash_load128(sdt + row * row + (starts >> 8 & 0xff)), 1);
+			rows = _mm512_inserti32x4(
+				rows, flash_load128(sdt + 2 * row * row + (starts >> 16 & 0xff)), 2);
+			rows = _mm512_inserti32x4(rows, flash_load128(sdt + 3 * row * row + (starts >> 24)), 3);
+			_mm512_storeu_si512(table, rows);
+		}
+}
+
+/*
+ * Transpose a square of 16 x 16 bytes, which fills four registers: first words between them, then
+ * bytes within each quarter, then words between the quarters.
+ */
+TARGET static inline void
+put_square(uint8_t *batch, const uint8_t *const *codes, int first)
+{
+	const __m512i by_byte =
+		_mm512_broadcast_i32x4(_mm_setr_epi8(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15));
+	const __m512i by_word = _mm512_setr_epi32(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15);
+	__m512i rows[2][4];
+
+	for (int i = 0; i < 4; i++)
+	{
+		rows[0][i] = _mm512_castsi128_si512(flash_load128(codes[i] + first));
+		rows[0][i] = _mm512_inserti32x4(rows[0][i], flash_load128(codes[4 + i] + first), 1);
+		rows[0][i] = _mm512_inserti32x4(rows[0][i], flash_load128(codes[8 + i] + first), 2);
+		rows[0][i] = _mm512_inserti32x4(rows[0][i], flash_load128(codes[12 + i] + first), 3);
+	}
+	for (int round = 0; round < 2; round++)
+		for (int i = 0; i < 2; i++)
+		{
+			rows[1 - round][2 * i] = _mm512_unpacklo_epi32(rows[round][i], rows[round][i + 2]);
+			rows[1 - round][2 * i + 1] = _mm512_unpackhi_epi32(rows[round][i], rows[round][i + 2]);
+		}
+	for (int i = 0; i < 4; i++)
+		_mm512_storeu_si512(
+			batch + (first + 4 * i) * FLASH_BATCH_LANES,
+			_mm512_permutexvar_epi32(by_word, _mm512_shuffle_epi8(rows[0][i], by_byte)));
+}
+
+/* The last square may overlap the one before it. */
+TARGET static void
+put_batch(uint8_t *batch, const uint8_t *const *codes, int code_bytes)
+{
+	if (code_bytes < 16)
+		flash_scalar_put_batch(batch, codes, code_bytes);
+	else
+		for (int end = 16; end < code_bytes + 16; end += 16)
+			put_square(batch, codes, (end < code_bytes ? end : code_bytes) - 16);
+}
+
 /* The method is the AVX2 kernel's. */
 TARGET static int
 merge(uint32_t *pool, int size, const uint32_t *keys, int count)
@@ -198,9 +261,9 @@ const FlashKernels flash_avx512_kernels = {
 	.name = "avx512",
 	.multiplies_fast = true,
 	.lookup = lookup,
-	.pick_rows = flash_scalar_pick_rows,
+	.pick_rows = pick_rows,
 	.put_code = put_code,
-	.put_batch = flash_ssse3_put_batch,
+	.put_batch = put_batch,
 	.merge = merge,
 	.multiply = multiply,
 	.dot = flash_avx2_dot,
@@ -210,9 +273,9 @@ const FlashKernels flash_avx512_vnni_kernels = {
 	.name = "avx512",
 	.multiplies_fast = true,
 	.lookup = lookup,
-	.pick_rows = flash_scalar_pick_rows,
+	.pick_rows = pick_rows,
 	.put_code = put_code,
-	.put_batch = flash_ssse3_put_batch,
+	.put_batch = put_batch,
 	.merge = merge,
 	.multiply = multiply_vnni,
 	.dot = flash_avx2_dot,

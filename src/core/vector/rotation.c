@@ -50,16 +50,19 @@ flip_signs(float *restrict values, const float *restrict factors, int length)
 		values[i] *= factors[i];
 }
 
-/* Two butterflies in one pass. A wider register would spend more on gathering than it saves. */
-static void
+/* Two butterflies in one pass. */
+FLASH_VECTORISED static void
 butterflies(const float *restrict source, float *restrict target, size_t quarter)
 {
-	for (size_t i = 0; i < quarter; i++, source += 4)
+#pragma omp simd
+	for (size_t i = 0; i < quarter; i++)
 	{
-		target[i] = (source[0] + source[1]) + (source[2] + source[3]);
-		target[quarter + i] = (source[0] - source[1]) + (source[2] - source[3]);
-		target[2 * quarter + i] = (source[0] + source[1]) - (source[2] + source[3]);
-		target[3 * quarter + i] = (source[0] - source[1]) - (source[2] - source[3]);
+		const float *four = source + 4 * i;
+
+		target[i] = (four[0] + four[1]) + (four[2] + four[3]);
+		target[quarter + i] = (four[0] - four[1]) + (four[2] - four[3]);
+		target[2 * quarter + i] = (four[0] + four[1]) - (four[2] + four[3]);
+		target[3 * quarter + i] = (four[0] - four[1]) - (four[2] - four[3]);
 	}
 }
 

@@ -56,10 +56,14 @@ flash_chunk_size(const FlashBuckets *buckets, size_t records)
 static inline void *
 flash_buckets_add(FlashBuckets *buckets, int bucket)
 {
+	char *record;
+
 	if (unlikely(buckets->filled[bucket] == buckets->chunk_records))
 		flash_buckets_flush(buckets, bucket);
-	return buckets->chunks + flash_chunk_size(buckets, buckets->chunk_records) * bucket +
-		   buckets->record_size * buckets->filled[bucket]++;
+	record = buckets->chunks + flash_chunk_size(buckets, buckets->chunk_records) * bucket +
+			 buckets->record_size * buckets->filled[bucket]++;
+	__builtin_prefetch(record + buckets->record_size + 64, 1);
+	return record;
 }
 
 /* The rest is for shared buckets. */

@@ -39,7 +39,7 @@ typedef struct Leaves
 	bool flat;
 	int level; /* of the group in hand */
 	FlashBuckets *offers;
-	FlashNodeId range_slots;
+	double ranges_per_slot; /* multiplying by this is several times faster than dividing */
 } Leaves;
 
 #define NO_LEADER UINT16_MAX
@@ -54,6 +54,12 @@ static inline int
 group_of(const Layer *layer, int leader)
 {
 	return layer->first_group + leader * layer->groups / layer->leaders;
+}
+
+static inline int
+first_leader_of(const Layer *layer, int group)
+{
+	return FLASH_DIVIDE_UP((group - layer->first_group) * layer->leaders, layer->groups);
 }
 
 /* Returns the number of groups in all. Where memory is short, more leaders make smaller shares. */
@@ -221,8 +227,7 @@ slot_below(const FlashLayers *layers, int level, FlashNodeId slot)
 	return layers->starts[level - 1] + (slot - layers->starts[level]) * FLASH_FANOUT;
 }
 
-/* An edge of an upper layer is offered on those below too, if it is a row's nearest. That keeps
- * their clusters joined. */
+/* A row's first edge on an upper layer is offered below too. That keeps clusters joined there. */
 static void
 take_offers(FlashCarver *carver, const FlashOffer *offers, int count)
 {
@@ -237,7 +242,7 @@ take_offers(FlashCarver *carver, const FlashOffer *offers, int count)
 		{
 			if (level == 0 || !leaves->flat)
 				*(FlashOffer *) flash_buckets_add(
-					leaves->offers, (int) (offer.owner / leaves->range_slots)) = offer;
+					leaves->offers, (int) ((offer.owner + 0.5) * leaves->ranges_per_slot)) = offer;
 			if (level == 0 || (i >= 2 && !leaves->flat))
 				break;
 			offer.owner = slot_below(layers, level, offer.owner);
@@ -246,35 +251,40 @@ take_offers(FlashCarver *carver, const FlashOffer *offers, int count)
 	}
 }
 
-/* A counting sort of the records by each of their leaders in the group, and then the carving. */
+/*
+ * A counting sort of the records by each of their leaders in the group, and then the carving. All
+ * other leaders count as one more, so that nothing branches; its rows overwrite each other.
+ */
 static void
 carve_records(Leaves *leaves, int group, const uint8 *records, size_t count)
 {
 	const Layer *layer = &leaves->layers[leaves->level];
+	uint32 first = first_leader_of(layer, group);
+	uint32 leaders = first_leader_of(layer, group + 1) - first;
 	int fanout = leaves->carver.carving.fanouts[0];
-	size_t *ends = palloc0(sizeof(size_t) * (layer->leaders + 1));
-	const FlashOutline **rows = flash_alloc(sizeof(FlashOutline *) * count * fanout);
+	size_t size = leaves->groups.record_size;
+	size_t *ends = palloc0(sizeof(size_t) * (leaders + 2));
+	const FlashOutline **rows;
 	int copies = 0;
 
-	for (int pass = 0; pass < 2; pass++)
-	{
-		for (size_t i = 0; i < count; i++)
+	for (const uint8 *record = records; record < records + size * count; record += size)
+		for (int i = 0; i < fanout; i++)
+			ends[Min(leaders_of(leaves, record)[i] - first, leaders) + 1]++;
+	for (uint32 leader = 1; leader <= leaders; leader++)
+		ends[leader] += ends[leader - 1];
+	rows = flash_alloc(sizeof(FlashOutline *) * (ends[leaders] + 1));
+	for (const uint8 *record = records; record < records + size * count; record += size)
+		for (int i = 0; i < fanout; i++)
 		{
-			const uint8 *record = records + leaves->groups.record_size * i;
-			const uint16 *leaders = leaders_of(leaves, record);
+			uint32 leader = Min(leaders_of(leaves, record)[i] - first, leaders);
 
-			for (copies = 0; copies < fanout && leaders[copies] != NO_LEADER; copies++)
-				if (group_of(layer, leaders[copies]) != group)
-					continue;
-				else if (pass == 0)
-					ends[leaders[copies] + 1]++;
-				else
-					rows[ends[leaders[copies]]++] = (const FlashOutline *) record;
+			rows[ends[leader]] = (const FlashOutline *) record;
+			ends[leader] += leader < leaders;
 		}
-		for (int leader = 1; leader <= layer->leaders && pass == 0; leader++)
-			ends[leader] += ends[leader - 1];
-	}
-	for (size_t leader = 0, start = 0; leader < (size_t) layer->leaders; start = ends[leader++])
+
+	while (copies < fanout && leaders_of(leaves, records)[copies] != NO_LEADER)
+		copies++;
+	for (size_t leader = 0, start = 0; leader < leaders; start = ends[leader++])
 		flash_carve(&leaves->carver, rows + start, ends[leader] - start, copies);
 	flash_free(rows);
 	pfree(ends);
@@ -321,7 +331,7 @@ flash_link_leaves(FlashBuild *build, const FlashOrderedNodes *ordered, bool flat
 					 .ordered = ordered,
 					 .flat = flat,
 					 .offers = offers,
-					 .range_slots = range_slots};
+					 .ranges_per_slot = 1.0 / range_slots};
 	size_t memory = flash_work_memory(build) / 4 * 3;
 	size_t record_size;
 
