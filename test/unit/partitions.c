@@ -32,7 +32,8 @@ outline_table(FlashSpread spread, bool offsets)
 	size_t size;
 	uint8_t *memory;
 
-	flash_outliner_init(&outliner, &table->model, table->outline_basis, table->kernels);
+	flash_outliner_init(&outliner, &table->model, table->outline_basis, table->space.metric,
+						table->kernels);
 	size = flash_outline_size(outliner.format);
 	memory = flash_alloc(size * ROWS);
 	for (int row = 0; row < ROWS; row += FLASH_MULTIPLY_BATCH)

@@ -16,7 +16,7 @@
 
 void
 flash_outliner_init(FlashOutliner *outliner, const FlashModel *model, FlashOutlineBasis *basis,
-					const FlashKernels *kernels)
+					const FlashMetric *metric, const FlashKernels *kernels)
 {
 	int coordinates = model->header->coordinates;
 
@@ -24,6 +24,7 @@ flash_outliner_init(FlashOutliner *outliner, const FlashModel *model, FlashOutli
 		.format = {FLASH_MIN(coordinates, FLASH_MAX_OUTLINE_WIDTH), .floats = true},
 		.kernels = kernels,
 		.unit = model->header->unit,
+		.by_angle = metric->by_product && model->methods->of_directions,
 	};
 	if (basis->width == 0)
 		return;
@@ -73,7 +74,7 @@ flash_outline(const FlashOutliner *outliner, const FlashSketchArray *sketches, v
 	{
 		const FlashSketch *sketch = flash_sketch_at(sketches, i);
 		FlashOutline *outline = (FlashOutline *) ((uint8_t *) outlines + stride * i);
-		double reach = sketch->norm / outliner->unit;
+		double reach = outliner->by_angle ? 1 : sketch->norm / outliner->unit;
 
 		outline->square = 0;
 		if (outliner->format.floats)

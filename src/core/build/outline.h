@@ -32,6 +32,11 @@ typedef struct FlashOutliner
 	const FlashKernels *kernels;
 	FlashWeights projection;
 	double unit;
+
+	/* Lopsided rows lie nearest to the short ones, but their best inner products are with the long.
+	 */
+	bool by_angle;
+
 	void *scratch;
 	float *projected;
 } FlashOutliner;
@@ -44,7 +49,8 @@ flash_outline_size(FlashOutlineFormat format)
 
 /* `basis` is what training left, and must outlast the outliner. */
 extern void flash_outliner_init(FlashOutliner *outliner, const FlashModel *model,
-								FlashOutlineBasis *basis, const FlashKernels *kernels);
+								FlashOutlineBasis *basis, const FlashMetric *metric,
+								const FlashKernels *kernels);
 
 /* Fill in all but the slots of up to FLASH_MULTIPLY_BATCH outlines, `stride` bytes apart. */
 extern void flash_outline(const FlashOutliner *outliner, const FlashSketchArray *sketches,

@@ -337,7 +337,8 @@ flash_link_leaves(FlashBuild *build, const FlashOrderedNodes *ordered, bool flat
 
 	flash_enter_phase(&build->participant, FLASH_PHASE_PARTITION,
 					  ordered->layers.starts[ordered->layers.levels]);
-	flash_outliner_init(&leaves.outliner, &build->model, build->outline_basis, build->kernels);
+	flash_outliner_init(&leaves.outliner, &build->model, build->outline_basis, build->space.metric,
+						build->kernels);
 	flash_carver_init(&leaves.carver, carving, leaves.outliner.format, build->kernels);
 	leaves.carver.offer = take_offers;
 	leaves.outline_size = flash_outline_size(leaves.outliner.format);
