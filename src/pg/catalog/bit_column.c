@@ -11,6 +11,7 @@
 #include "varatt.h"
 #endif
 
+#include "pg/base/compatibility.h"
 #include "pg/catalog/column.h"
 #include "pg/type/bits.h"
 
