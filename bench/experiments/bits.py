@@ -17,7 +17,9 @@ CASES = (
 
 
 def _signs(dataset: Dataset, rows: int) -> Dataset:
-    base, queries = ((part > 0).astype(np.float32) for part in (dataset.base[:rows], dataset.queries))
+    base, queries = (
+        (part > 0).astype(np.float32) for part in (dataset.base[:rows], dataset.queries)
+    )
     return Dataset(f"signs of {dataset.name}", base, queries)
 
 

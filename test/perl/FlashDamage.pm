@@ -1,4 +1,4 @@
-# Damaged copies of an index, made by editing its file as docs/format.md describes it.
+# Damaged copies of an index, made by editing its file as docs/internals/format.md describes it.
 package FlashDamage;
 
 use strict;

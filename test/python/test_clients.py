@@ -1,4 +1,4 @@
-"""pgvector's clients, unmodified. docs/clients.md quotes these tests."""
+"""pgvector's clients, unmodified."""
 
 import asyncio
 import time

@@ -1,5 +1,6 @@
-"""Every SQL example of README.md and docs/ runs.
+"""Every SQL example of README.md and docs/ runs, and every link leads somewhere.
 
+test_guide.py runs the guide's examples. Those of the other pages run here.
 A page's `sql` blocks run in order, in one psql session and a database of their own, and must raise
 no error or warning. Unless the page creates them, it is given the extension, a table
 
@@ -13,21 +14,18 @@ A comment on the line before a block changes how it is tested:
                               column is pgvector's and the given index is an hnsw one.
     <!-- from: PATH -->       It is not run here. Each paragraph, in any language, must be in that
                               test, apart from white space.
+    <!-- file: NAME -->       test_migrations.py makes it part of an application, and runs that.
 """
 
 import re
 import subprocess
-from pathlib import Path
-from typing import NamedTuple
 
 import pytest
+from manual import GUIDE, ROOT, blocks_of
 
-ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/*.md")])
-BLOCK = re.compile(
-    r"^(?: *<!-- (?P<key>\w+): (?P<value>[^\n]*) -->\n+)?"
-    r" *```(?P<language>\w*)\n(?P<text>.*?)^ *```",
-    re.MULTILINE | re.DOTALL,
+ALL_PAGES = sorted(
+    page for pattern in ("*.md", "docs/**/*.md", "bench/**/*.md") for page in ROOT.glob(pattern)
 )
 ITEMS = """
 CREATE TABLE items (
@@ -39,22 +37,11 @@ ANALYZE items;
 """
 
 
-class Block(NamedTuple):
-    key: str | None
-    value: str | None
-    language: str
-    text: str
-
-
-def blocks_of(page):
-    return [Block(**match.groupdict()) for match in BLOCK.finditer(page.read_text())]
-
-
 def examples(key):
     """A test parameter for each page: the text of its SQL blocks whose comment has this key."""
     for page in PAGES:
         texts = [b.text for b in blocks_of(page) if b.language == "sql" and b.key == key]
-        if texts:
+        if texts and page != GUIDE:
             yield pytest.param("".join(texts), id=page.name)
 
 
@@ -99,5 +86,20 @@ def test_blocks_left_to_other_tests_are_in_them(page):
             source = " ".join((ROOT / block.value).read_text().split())
             for paragraph in block.text.split("\n\n"):
                 assert " ".join(paragraph.split()) in source, f"not in {block.value}: {paragraph}"
+        elif block.key == "file":
+            assert f'"{block.value}"' in (ROOT / "test/python/test_migrations.py").read_text()
         else:
             assert (block.key, block.value) in [(None, None), ("needs", "pgvector")]
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", ALL_PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors_of(target), f"{path}#{anchor}"

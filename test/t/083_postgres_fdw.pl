@@ -1,4 +1,4 @@
-# Shards on two servers, as foreign partitions. docs/scaling-out.md quotes these statements.
+# Shards on two servers, as foreign partitions. docs/operations.md quotes from this.
 use strict;
 use warnings;
 

@@ -1,4 +1,4 @@
-# Shards on two Citus workers. docs/scaling-out.md quotes these statements.
+# Shards on two Citus workers. docs/operations.md quotes from this.
 use strict;
 use warnings;
 

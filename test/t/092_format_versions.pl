@@ -163,7 +163,7 @@ sub install_fixtures
 }
 
 # The format version in an index's file, and the unusual slots of its current generation. The offsets
-# are those of docs/format.md, after the 24 bytes of a page's header.
+# are those of docs/internals/format.md, after the 24 bytes of a page's header.
 sub read_file
 {
 	my ($case) = @_;

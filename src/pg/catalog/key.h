@@ -2,7 +2,7 @@
  * Key columns: those that follow the vector in an index. Each value is stored as an unsigned key of
  * a fixed width. Equal values have equal keys, and keys keep the order of all types but text and
  * enums. Different values may have one key, so a row whose keys pass a test is tested again on the
- * heap. Zero stands for NULL alone. docs/format.md gives each type's keys.
+ * heap. Zero stands for NULL alone. docs/internals/format.md gives each type's keys.
  */
 #ifndef FLASH_PG_CATALOG_KEY_H
 #define FLASH_PG_CATALOG_KEY_H

@@ -5,7 +5,7 @@
  *
  * Entries are hints that never hide a committed row. One may be stale, or stand for no node at all,
  * so a reader takes the row itself from the node, by flash_peek(). An entry says nothing of its
- * node's twins, which have their own. docs/concurrency.md argues this.
+ * node's twins, which have their own. docs/internals/concurrency.md argues this.
  *
  * This header is for reading; directory_write.h is for writing.
  */

@@ -1,6 +1,6 @@
 /*
  * The pages of an index, and the tests that each must pass before it is believed.
- * docs/format.md describes them. Nothing here needs a server, so that it can be fuzzed.
+ * docs/internals/format.md describes them. Nothing here needs a server, so that it can be fuzzed.
  */
 #ifndef FLASH_PG_STORAGE_FORMAT_H
 #define FLASH_PG_STORAGE_FORMAT_H

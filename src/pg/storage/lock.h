@@ -1,4 +1,4 @@
-/* The index-wide locks. docs/concurrency.md argues their use. */
+/* The index-wide locks. docs/internals/concurrency.md argues their use. */
 #ifndef FLASH_PG_STORAGE_LOCK_H
 #define FLASH_PG_STORAGE_LOCK_H
 

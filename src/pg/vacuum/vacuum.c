@@ -1,5 +1,5 @@
 /*
- * A slot goes from live to dead to free, and docs/concurrency.md argues why no edge to it is left
+ * A slot goes from live to dead to free, and docs/internals/concurrency.md argues why no edge to it is left
  * by then. A VACUUM that stops half-way leaves dead nodes, which the next one takes for its own.
  */
 #include "postgres.h"

@@ -1,4 +1,4 @@
-"""A small application on each framework, as its own manual has it. docs/clients.md quotes them.
+"""A small application on each framework, as its own manual has it.
 
 Making one is its start-up, which a restart repeats. With `standalone` the database has flash_am's
 own type and no pgvector. A row has a number, an embedding and the metadata field "topic".

@@ -66,7 +66,7 @@ def readme_lines(index, table):
 
 
 def assert_names_index(database, migration, index):
-    """The line that docs/clients.md gives for the framework finds the index that it made."""
+    """The name that docs/migrating.md gives for the framework is that of its index."""
     with psycopg.connect(dbname=database) as connection:
         connection.execute("CREATE EXTENSION flash_am_pgvector")
         expected = connection.execute("SELECT flash_hnsw_migration(%s)", [index]).fetchall()
