@@ -24,15 +24,26 @@ test_truth(void)
 	flash_report("the truth keeps the least distances");
 }
 
+/* The first queries miss all their rows, so that a wider search only adds to each one's hits. */
+static void
+report_recall(FlashCalibration *calibration, double recall)
+{
+	uint8_t hits[FLASH_MAX_TUNING_QUERIES];
+	int misses = (int) lround((1 - recall) * FLASH_BASE_ROWS * LENGTH(hits));
+
+	for (int q = 0; q < LENGTH(hits); q++)
+		hits[q] = FLASH_BASE_ROWS - FLASH_CLAMP(misses - q * FLASH_BASE_ROWS, 0, FLASH_BASE_ROWS);
+	flash_calibration_report(calibration, hits);
+}
+
 /* Calibrate where the share of misses is `misses` / width, and never below `floor`. */
 static FlashCalibration
 calibrate_on_curve(double misses, double floor, double target)
 {
-	FlashCalibration calibration = flash_calibration_begin();
+	FlashCalibration calibration = flash_calibration_begin(FLASH_MAX_TUNING_QUERIES, target);
 
 	for (int round = 0; round < 20 && !calibration.done; round++)
-		flash_calibration_report(&calibration,
-								 1 - FLASH_CLAMP(misses / calibration.ef_search, floor, 1), target);
+		report_recall(&calibration, 1 - FLASH_CLAMP(misses / calibration.ef_search, floor, 1));
 	EXPECT(calibration.done);
 	return calibration;
 }
@@ -48,7 +59,7 @@ test_calibration(void)
 	}
 	flash_report("calibration ends just above the least width that will do");
 
-	EXPECT_EQUAL(calibrate_on_curve(0, 0, 1).ef_search, flash_calibration_begin().ef_search);
+	EXPECT_EQUAL(calibrate_on_curve(0, 0, 1).ef_search, flash_calibration_begin(1, 1).ef_search);
 	EXPECT_EQUAL(calibrate_on_curve(1, 0.1, 0.97).ef_search, FLASH_MAX_EF_SEARCH);
 	EXPECT_NEAR(calibrate_on_curve(1, 0.1, 0.97).recall, 0.9, 1e-9);
 	EXPECT_EQUAL(calibrate_on_curve(1, 0, 1).ef_search, FLASH_MAX_EF_SEARCH);
@@ -60,11 +71,10 @@ test_calibration_on_step(void)
 {
 	for (int step = 9; step < 300; step += 5)
 	{
-		FlashCalibration calibration = flash_calibration_begin();
+		FlashCalibration calibration = flash_calibration_begin(FLASH_MAX_TUNING_QUERIES, 0.97);
 
 		while (!calibration.done)
-			flash_calibration_report(&calibration, calibration.ef_search < step ? 0.7 : 0.999,
-									 0.97);
+			report_recall(&calibration, calibration.ef_search < step ? 0.7 : 0.999);
 		EXPECT_WITHIN(calibration.ef_search, step, 2 * step);
 		EXPECT_NEAR(calibration.recall, 0.999, 1e-9);
 	}
@@ -112,7 +122,7 @@ test_calibrated_search(FlashSpread spread, int dimensions, const FlashMetric *me
 {
 	FlashTable *table = flash_table(spread, ROWS, dimensions, metric);
 	FlashIndex *index = flash_index_build(table, 12, 16);
-	FlashCalibration calibration = flash_calibration_begin();
+	FlashCalibration calibration = flash_calibration_begin(FLASH_QUERIES, target);
 	FlashTuner tuner;
 	double recall;
 
@@ -121,11 +131,12 @@ test_calibrated_search(FlashSpread spread, int dimensions, const FlashMetric *me
 	while (!calibration.done)
 	{
 		FlashSearchOptions options = flash_scan_options(index, calibration.ef_search);
-		double hits = 0;
+		uint8_t hits[FLASH_QUERIES];
 
 		for (int q = 0; q < FLASH_QUERIES; q++)
-			hits += flash_tuner_hits(&tuner, index->store, q, &tuner.truths[q], options);
-		flash_calibration_report(&calibration, hits / FLASH_QUERIES / FLASH_BASE_ROWS, target);
+			if (flash_query_is_open(&calibration, q))
+				hits[q] = flash_tuner_hits(&tuner, index->store, q, &tuner.truths[q], options);
+		flash_calibration_report(&calibration, hits);
 	}
 	recall = flash_scan_quality(index, flash_scan_options(index, calibration.ef_search), 10).recall;
 	EXPECT_WITHIN(recall, target - 0.02, 1);

@@ -1,9 +1,9 @@
 #include "core/build/calibration.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "core/base/arithmetic.h"
-#include "core/search/search.h"
 
 /* In hops. A narrower search saves little, as the descent and the rerank then cost the most. */
 #define FIRST_EF_SEARCH 8
@@ -17,13 +17,6 @@
 /* The variance of one query's recall, as a share of the mean miss: a few queries miss most. */
 #define MISSES_VARIANCE 0.2
 
-/*
- * Widths that miss this many times too much are ruled out by one in so many of the queries. With
- * less of either, chance would rule out a width that is enough.
- */
-#define HOPELESS_MISSES 2
-#define SCOUTING_ONE_IN 4
-
 double
 flash_calibration_target(int queries, double recall)
 {
@@ -31,25 +24,42 @@ flash_calibration_target(int queries, double recall)
 }
 
 FlashCalibration
-flash_calibration_begin(void)
+flash_calibration_begin(int queries, double target)
 {
-	return (FlashCalibration){.ef_search = FIRST_EF_SEARCH, .scouting = true};
-}
+	FlashCalibration calibration = {.queries = queries,
+									.goal = FLASH_MIN(target + RERANK_LOSS, 1),
+									.ef_search = FIRST_EF_SEARCH};
 
-int
-flash_calibration_queries(const FlashCalibration *calibration, int queries)
-{
-	return calibration->scouting ? FLASH_DIVIDE_UP(queries, SCOUTING_ONE_IN) : queries;
+	memset(calibration.passed.hits, FLASH_BASE_ROWS, queries);
+	return calibration;
 }
 
 /* Misses fall about as a power of ef_search. */
 static int
-guess_ef_search(FlashCalibrationPoint failed, FlashCalibrationPoint passed, double goal)
+guess_ef_search(const FlashCalibrationPoint *failed, const FlashCalibrationPoint *passed,
+				double goal)
 {
 	double share =
-		log((1 - failed.recall) / (1 - goal)) / log((1 - failed.recall) / (1 - passed.recall));
+		log((1 - failed->recall) / (1 - goal)) / log((1 - failed->recall) / (1 - passed->recall));
 
-	return (int) ceil(failed.ef_search * pow((double) passed.ef_search / failed.ef_search, share));
+	return (int) ceil(failed->ef_search *
+					  pow((double) passed->ef_search / failed->ef_search, share));
+}
+
+static FlashCalibrationPoint
+measured_point(const FlashCalibration *calibration, const uint8_t *hits)
+{
+	FlashCalibrationPoint point = {.ef_search = calibration->ef_search};
+	int sum = 0;
+
+	for (int query = 0; query < calibration->queries; query++)
+	{
+		point.hits[query] =
+			flash_query_is_open(calibration, query) ? hits[query] : calibration->passed.hits[query];
+		sum += point.hits[query];
+	}
+	point.recall = (double) sum / (FLASH_BASE_ROWS * calibration->queries);
+	return point;
 }
 
 /*
@@ -57,32 +67,30 @@ guess_ef_search(FlashCalibrationPoint failed, FlashCalibrationPoint passed, doub
  * recall rises in steps where many queries have the same answer.
  */
 void
-flash_calibration_report(FlashCalibration *calibration, double recall, double target)
+flash_calibration_report(FlashCalibration *calibration, const uint8_t *hits)
 {
-	double goal = FLASH_MIN(target + RERANK_LOSS, 1);
+	FlashCalibrationPoint point = measured_point(calibration, hits);
+	double goal = calibration->goal;
 
-	calibration->recall = recall;
-	if (calibration->scouting && (1 - recall <= HOPELESS_MISSES * (1 - goal) ||
-								  calibration->ef_search == FLASH_MAX_EF_SEARCH))
-		calibration->scouting = false;
-	else if (calibration->passed.ef_search > 0)
+	calibration->recall = point.recall;
+	if (calibration->passed.ef_search > 0)
 	{
-		if (recall < goal - GUESS_TOLERANCE)
+		if (point.recall < goal - GUESS_TOLERANCE)
 		{
 			calibration->ef_search = calibration->passed.ef_search;
 			calibration->recall = calibration->passed.recall;
 		}
 		calibration->done = true;
 	}
-	else if (recall < goal && calibration->ef_search < FLASH_MAX_EF_SEARCH)
+	else if (point.recall < goal && point.ef_search < FLASH_MAX_EF_SEARCH)
 	{
-		calibration->failed = (FlashCalibrationPoint){calibration->ef_search, recall};
-		calibration->ef_search = FLASH_MIN(2 * calibration->ef_search, FLASH_MAX_EF_SEARCH);
+		calibration->failed = point;
+		calibration->ef_search = FLASH_MIN(2 * point.ef_search, FLASH_MAX_EF_SEARCH);
 	}
-	else if (recall > goal && recall < 1 && calibration->failed.ef_search > 0)
+	else if (point.recall > goal && point.recall < 1 && calibration->failed.ef_search > 0)
 	{
-		calibration->passed = (FlashCalibrationPoint){calibration->ef_search, recall};
-		calibration->ef_search = guess_ef_search(calibration->failed, calibration->passed, goal);
+		calibration->passed = point;
+		calibration->ef_search = guess_ef_search(&calibration->failed, &point, goal);
 	}
 	else
 		calibration->done = true;

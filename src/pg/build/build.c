@@ -7,6 +7,9 @@
 #include "pg/build/build.h"
 #include "pg/catalog/column.h"
 
+/* A process itself, the model and the libraries. The allocator also keeps some of what is freed. */
+#define PROCESS_OVERHEAD ((size_t) 5 * 1024 * 1024)
+
 typedef struct SharedOffsets
 {
 	size_t picked_rows;
@@ -82,7 +85,7 @@ flash_work_memory(FlashBuild *build)
 	size_t shared = flash_shared_size(build->spec, participants);
 	size_t share = (build->memory - Min(shared, build->memory)) / participants;
 
-	return Max(share, FLASH_PARTICIPANT_MEMORY) - FLASH_PARTICIPANT_MEMORY / 2;
+	return Max(share - Min(share, share / 16 + PROCESS_OVERHEAD), FLASH_PARTICIPANT_MEMORY / 2);
 }
 
 MemoryContext

@@ -4,35 +4,31 @@
 #include "pg/build/measuring.h"
 #include "pg/build/rows.h"
 
-/* With more, one participant is left to finish a round alone. */
-#define QUERIES_PER_CLAIM 4
-
-static FlashCalibration
-calibrate(FlashBuild *build, const FlashTuner *tuner, FlashStore *store)
+/* Run the open queries, and pool everyone's hits. */
+static void
+run_round(FlashParticipant *participant, const FlashTuner *tuner, FlashStore *store,
+		  FlashCalibration *calibration)
 {
-	FlashParticipant *participant = &build->participant;
-	FlashCalibration calibration = flash_calibration_begin();
-	double target =
-		flash_calibration_target(tuner->queries.count, build->spec->options.target_recall);
+	FlashSearchOptions options = {.ef_search = calibration->ef_search, .rows = PG_UINT64_MAX};
+	uint8 hits[FLASH_MAX_TUNING_QUERIES] = {0};
+	uint8 *all;
+	FlashSteps step;
 
-	while (!calibration.done)
+	while (flash_claim_steps(participant, calibration->queries, 1, &step))
 	{
-		FlashSearchOptions options = {.ef_search = calibration.ef_search, .rows = PG_UINT64_MAX};
-		int queries = flash_calibration_queries(&calibration, tuner->queries.count);
-		int hits = 0;
-		FlashSteps steps;
+		int query = (int) step.first;
 
-		while (flash_claim_steps(participant, queries, QUERIES_PER_CLAIM, &steps))
-			for (int query = (int) steps.first; query < (int) steps.end; query++)
-			{
-				options.left_out = &flash_payload_at(&tuner->queries, query)->row;
-				hits += flash_tuner_hits(tuner, store, query, &tuner->truths[query], options);
-				flash_report_progress(participant, 1);
-			}
-		flash_calibration_report(
-			&calibration, flash_sum(participant, hits) / (FLASH_BASE_ROWS * queries), target);
+		if (!flash_query_is_open(calibration, query))
+			continue;
+		options.left_out = &flash_payload_at(&tuner->queries, query)->row;
+		hits[query] = flash_tuner_hits(tuner, store, query, &tuner->truths[query], options);
+		flash_report_progress(participant, 1);
 	}
-	return calibration;
+	all = flash_gather(participant, hits, sizeof(hits));
+	for (size_t i = 0; i < sizeof(hits) * flash_participant_count(participant); i++)
+		hits[i % sizeof(hits)] |= all[i];
+	pfree(all);
+	flash_calibration_report(calibration, hits);
 }
 
 /* The mean of what an insert of each query would find. */
@@ -66,11 +62,14 @@ void
 flash_build_measure(FlashBuild *build, const FlashTuner *tuner, FlashGraph *graph)
 {
 	FlashGeneration *generation = &graph->meta.current;
-	FlashCalibration calibration;
+	int queries = tuner->queries.count;
+	FlashCalibration calibration = flash_calibration_begin(
+		queries, flash_calibration_target(queries, build->spec->options.target_recall));
 
 	flash_enter_phase(&build->participant, FLASH_PHASE_TUNE, 0);
 	graph->blocks = RelationGetNumberOfBlocks(graph->index);
-	calibration = calibrate(build, tuner, &graph->store);
+	while (!calibration.done)
+		run_round(&build->participant, tuner, &graph->store, &calibration);
 	generation->ef_search = calibration.ef_search;
 	generation->tuned_recall = (float4) calibration.recall;
 	if (graph->meta.version >= 2)
