@@ -8,6 +8,9 @@
 
 #define ROWS 2000
 
+/* The best recall below 1 that the queries can show. */
+#define LAST_MISS (1 - 1.0 / FLASH_BASE_ROWS / FLASH_MAX_TUNING_QUERIES)
+
 static void
 test_truth(void)
 {
@@ -62,7 +65,7 @@ test_calibration(void)
 	EXPECT_EQUAL(calibrate_on_curve(0, 0, 1).ef_search, flash_calibration_begin(1, 1).ef_search);
 	EXPECT_EQUAL(calibrate_on_curve(1, 0.1, 0.97).ef_search, FLASH_MAX_EF_SEARCH);
 	EXPECT_NEAR(calibrate_on_curve(1, 0.1, 0.97).recall, 0.9, 1e-9);
-	EXPECT_EQUAL(calibrate_on_curve(1, 0, 1).ef_search, FLASH_MAX_EF_SEARCH);
+	EXPECT_EQUAL(calibrate_on_curve(10, 0, 1).ef_search, FLASH_MAX_EF_SEARCH);
 	flash_report("calibration ends when the target is met at once, or never");
 }
 
@@ -74,9 +77,9 @@ test_calibration_on_step(void)
 		FlashCalibration calibration = flash_calibration_begin(FLASH_MAX_TUNING_QUERIES, 0.97);
 
 		while (!calibration.done)
-			report_recall(&calibration, calibration.ef_search < step ? 0.7 : 0.999);
+			report_recall(&calibration, calibration.ef_search < step ? 0.7 : LAST_MISS);
 		EXPECT_WITHIN(calibration.ef_search, step, 2 * step);
-		EXPECT_NEAR(calibration.recall, 0.999, 1e-9);
+		EXPECT_NEAR(calibration.recall, LAST_MISS, 1e-9);
 	}
 	flash_report("calibration ends above a step in recall");
 }

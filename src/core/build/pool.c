@@ -11,6 +11,8 @@
 /* Offers whose pools are on their way from memory while one is taken. */
 #define PREFETCH_AHEAD 16
 
+#define NO_ENTRY UINT64_MAX
+
 #define MAX_ROOM (FLASH_MAX_POOL_TARGETS * 3 / 2)
 
 static int
@@ -40,8 +42,10 @@ flash_pools_init(FlashPools *pools, int capacity, size_t count)
 		.room = room_for(capacity),
 		.counts = flash_alloc(sizeof(uint16_t) * count),
 		.entries = flash_alloc(sizeof(FlashPooled) * room_for(capacity) * count),
-		.places = flash_alloc_zero(sizeof(uint16_t) << FLASH_HASH_BITS),
+		.nearest = flash_alloc(sizeof(FlashPooled) << FLASH_HASH_BITS),
 	};
+	for (int direction = 0; direction < 1 << FLASH_HASH_BITS; direction++)
+		pools->nearest[direction] = NO_ENTRY;
 }
 
 void
@@ -63,23 +67,21 @@ direction_of(FlashPooled entry)
 	return (uint16_t) (entry >> 32);
 }
 
-/* A place that another pool left behind does not hold its direction, so none needs clearing. */
+/* Leaves `nearest` as it found it, so that it never needs clearing. */
 static int
-keep_directions(uint16_t *restrict places, const FlashPooled *entries, int count,
+keep_directions(FlashPooled *restrict nearest, const FlashPooled *entries, int count,
 				FlashPooled *restrict kept)
 {
 	int used = 0;
 
 	for (int i = 0; i < count; i++)
+		nearest[direction_of(entries[i])] =
+			FLASH_MIN(nearest[direction_of(entries[i])], entries[i]);
+	for (int i = 0; i < count; i++)
 	{
-		FlashPooled entry = entries[i];
-		int place = FLASH_MIN(places[direction_of(entry)], used);
-
-		kept[used] = entry;
-		place += (used - place) * (direction_of(kept[place]) != direction_of(entry));
-		kept[place] = FLASH_MIN(kept[place], entry);
-		places[direction_of(entry)] = (uint16_t) place;
-		used += place == used;
+		kept[used] = nearest[direction_of(entries[i])];
+		nearest[direction_of(entries[i])] = NO_ENTRY;
+		used += kept[used] != NO_ENTRY;
 	}
 	return used;
 }
@@ -111,7 +113,7 @@ flash_pool_prune(FlashPools *pools, FlashNodeId slot)
 {
 	uint16_t *count = &pools->counts[slot - pools->first];
 	FlashPooled kept[MAX_ROOM];
-	int directions = keep_directions(pools->places, entries_of(pools, slot), *count, kept);
+	int directions = keep_directions(pools->nearest, entries_of(pools, slot), *count, kept);
 
 	sort_by_counting(kept, directions, entries_of(pools, slot));
 	*count = (uint16_t) FLASH_MIN(directions, pools->most);

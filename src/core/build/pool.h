@@ -21,7 +21,7 @@ typedef struct FlashPools
 	int room;
 	uint16_t *counts;
 	FlashPooled *entries;
-	uint16_t *places; /* where pruning last put each direction */
+	FlashPooled *nearest; /* of each direction, while a pool is pruned */
 } FlashPools;
 
 /* Bytes of one pool, for nodes of so many neighbours. */

@@ -17,10 +17,17 @@ flash_buckets_create(FlashParticipant *participant, int count, size_t record_siz
 		.files = flash_temp_files_create(participant, flash_participant_count(participant), 0),
 		.chains = palloc0(sizeof(FlashChain) * count),
 		.filled = palloc0(sizeof(uint32) * count),
+		.appender = flash_appender(),
 	};
 
 	buckets.chunks = flash_alloc(flash_chunk_size(&buckets, buckets.chunk_records) * count);
 	return buckets;
+}
+
+static const FlashTempFile *
+own_file(const FlashBuckets *buckets)
+{
+	return &buckets->files[flash_rank(buckets->participant)];
 }
 
 void
@@ -31,10 +38,8 @@ flash_buckets_flush(FlashBuckets *buckets, int bucket)
 	FlashChain *chain = &buckets->chains[bucket];
 
 	memcpy(chunk + size - sizeof(uint64), &chain->last_chunk, sizeof(uint64));
-	flash_temp_write(&buckets->files[flash_rank(buckets->participant)], buckets->file_size, chunk,
-					 size);
-	*chain = (FlashChain){chain->records + buckets->filled[bucket], buckets->file_size};
-	buckets->file_size += size;
+	*chain = (FlashChain){chain->records + buckets->filled[bucket], buckets->appender.size};
+	flash_append(&buckets->appender, own_file(buckets), chunk, size);
 	buckets->filled[bucket] = 0;
 }
 
@@ -44,6 +49,7 @@ flash_buckets_share(FlashBuckets *buckets)
 	for (int bucket = 0; bucket < buckets->count; bucket++)
 		if (buckets->filled[bucket] > 0)
 			flash_buckets_flush(buckets, bucket);
+	flash_append_finish(&buckets->appender, own_file(buckets));
 	flash_free(buckets->chunks);
 	buckets->chunks = NULL;
 	buckets->chains =

@@ -27,7 +27,7 @@ typedef struct FlashBuckets
 	/* Until shared. */
 	char *chunks;
 	uint32 *filled;
-	uint64 file_size;
+	FlashAppender appender;
 } FlashBuckets;
 
 typedef struct FlashBucketReader

@@ -3,6 +3,9 @@
 #include "core/graph/reach.h"
 #include "pg/build/edge_lists.h"
 
+/* Lists read at a time by the trace, whose later passes need only one here and there. */
+#define TRACED_RUN 128
+
 static const FlashNode *
 lists_read(FlashStore *store, FlashNodeId slot)
 {
@@ -81,6 +84,7 @@ flash_attach_cut_off(FlashEdgeLists *lists, FlashWriter *writer, FlashLinkRule r
 	FlashLinker linker;
 	FlashReach reach;
 
+	lists->buffer.room = Min(lists->buffer.room, TRACED_RUN);
 	flash_linker_init(&linker, &graph->store, &graph->computer, rule);
 	flash_reach_init(&reach, &lists->store);
 	for (FlashNodeId slot = 0; slot < lists->slots; slot++)

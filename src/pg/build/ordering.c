@@ -6,9 +6,6 @@
 #include "core/base/host.h"
 #include "pg/build/ordering.h"
 
-/* Nodes are read and written in runs of about this many bytes. */
-#define RUN_SIZE ((size_t) 64 * 1024)
-
 /* Beside its node and a copy of its code: flash_order_codes(), the order, and the heads. */
 #define BYTES_PER_ROW 40
 
@@ -28,7 +25,7 @@ typedef struct Piece
 static size_t
 run_length(size_t node_size)
 {
-	return RUN_SIZE / node_size + 1;
+	return FLASH_TEMP_WRITE_SIZE / node_size + 1;
 }
 
 static FlashNode *

@@ -11,38 +11,39 @@ flash_spool(size_t record_size)
 void
 flash_spool_write(FlashSpool *spool, const void *record)
 {
-	if (spool->file == NULL)
+	if (!spool->file.is_own)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(spool->context);
 
-		spool->file = BufFileCreateTemp(false);
+		spool->file = flash_temp_file_create();
+		spool->appender = flash_appender();
 		MemoryContextSwitchTo(caller);
 	}
-	BufFileWrite(spool->file, (void *) record, spool->record_size);
+	Assert(spool->appender.buffer != NULL);
+	flash_append(&spool->appender, &spool->file, record, spool->record_size);
 	spool->count++;
 }
 
 void
 flash_spool_seek(FlashSpool *spool, uint64 record)
 {
-	if (spool->file != NULL &&
-		BufFileSeek(spool->file, 0, (off_t) (record * spool->record_size), SEEK_SET) != 0)
-		ereport(ERROR, errcode_for_file_access(), errmsg("could not seek in temporary file"));
+	if (spool->appender.buffer != NULL)
+		flash_append_finish(&spool->appender, &spool->file);
+	spool->position = record;
 }
 
 void
 flash_spool_read(FlashSpool *spool, void *records, size_t count)
 {
-	size_t size = count * spool->record_size;
-
-	if (BufFileRead(spool->file, records, size) != size)
-		ereport(ERROR, errcode_for_file_access(), errmsg("unexpected end of temporary file"));
+	flash_temp_read(&spool->file, spool->position * spool->record_size, records,
+					count * spool->record_size);
+	spool->position += count;
 }
 
 void
 flash_spool_close(FlashSpool *spool)
 {
-	if (spool->file != NULL)
-		BufFileClose(spool->file);
-	spool->file = NULL;
+	if (spool->file.is_own)
+		FileClose(spool->file.file);
+	spool->file.is_own = false;
 }

@@ -17,6 +17,13 @@ name_of(const FlashTempFile *file)
 	return psprintf("flash%d", file->number);
 }
 
+FlashTempFile
+flash_temp_file_create(void)
+{
+	PrepareTempTablespaces();
+	return (FlashTempFile){.file = OpenTemporaryFile(false), .is_own = true};
+}
+
 /* A lone participant's files need no name, and go with its resource owner. */
 FlashTempFile *
 flash_temp_files_create(FlashParticipant *participant, int count, uint64 size)
@@ -25,14 +32,12 @@ flash_temp_files_create(FlashParticipant *participant, int count, uint64 size)
 	FileSet *set = &participant->shared->files.fs;
 	bool is_alone = flash_participant_count(participant) == 1;
 
-	if (is_alone)
-		PrepareTempTablespaces();
 	for (int i = 0; i < count; i++)
 	{
 		files[i] = (FlashTempFile){-1, participant->files_made++, i == flash_rank(participant)};
 		if (files[i].is_own)
 			files[i].file =
-				is_alone ? OpenTemporaryFile(false) : FileSetCreate(set, name_of(&files[i]));
+				is_alone ? flash_temp_file_create().file : FileSetCreate(set, name_of(&files[i]));
 		if (files[i].is_own && size > 0)
 			flash_temp_write(&files[i], size - 1, "", 1);
 	}
@@ -91,4 +96,36 @@ flash_temp_read(const FlashTempFile *file, uint64 offset, void *bytes, size_t si
 		done += got;
 		flash_poll();
 	}
+}
+
+FlashAppender
+flash_appender(void)
+{
+	return (FlashAppender){.buffer = palloc(FLASH_TEMP_WRITE_SIZE)};
+}
+
+void
+flash_append(FlashAppender *appender, const FlashTempFile *file, const void *bytes, size_t size)
+{
+	for (size_t done = 0; done < size;)
+	{
+		size_t used = appender->size % FLASH_TEMP_WRITE_SIZE;
+		size_t some = Min(size - done, FLASH_TEMP_WRITE_SIZE - used);
+
+		memcpy(appender->buffer + used, (const char *) bytes + done, some);
+		if (used + some == FLASH_TEMP_WRITE_SIZE)
+			flash_temp_write(file, appender->size - used, appender->buffer, FLASH_TEMP_WRITE_SIZE);
+		appender->size += some;
+		done += some;
+	}
+}
+
+void
+flash_append_finish(FlashAppender *appender, const FlashTempFile *file)
+{
+	size_t used = appender->size % FLASH_TEMP_WRITE_SIZE;
+
+	flash_temp_write(file, appender->size - used, appender->buffer, used);
+	pfree(appender->buffer);
+	appender->buffer = NULL;
 }

@@ -7,7 +7,7 @@
 #include "pg/storage/model_pages.h"
 #include "pg/storage/reserve.h"
 
-/* As many as one WAL record holds. */
+/* As many as one WAL record holds. Batches end at multiples of this, which the kernel favours. */
 #define BATCH_PAGES XLR_MAX_BLOCK_ID
 
 /* Ids are block numbers, so every page is taken before any is written. */
@@ -139,7 +139,8 @@ flash_writer_put(FlashWriter *writer, FlashNode *node)
 		ids[lane] = flash_placed_id(writer, ids[lane]);
 	flash_directory_put(&writer->directory,
 						flash_placed_id(writer, writer->number * per_page + writer->filled), node);
-	if (++writer->filled == BATCH_PAGES * per_page)
+	if (++writer->filled % per_page == 0 &&
+		(writer->first + writer->number + writer->filled / per_page) % BATCH_PAGES == 0)
 		write_batch(writer);
 }
 
