@@ -1,5 +1,6 @@
 #include "core/build/outline.h"
 
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
@@ -14,6 +15,9 @@
 #define MAX_LEVEL_REACH 1.5
 #define MAX_FLOAT_REACH 1e8
 
+/* Most rows are shorter than a unit, and so come out longer than this. */
+#define INVERTED_UNIT 0.8
+
 void
 flash_outliner_init(FlashOutliner *outliner, const FlashModel *model, FlashOutlineBasis *basis,
 					const FlashMetric *metric, const FlashKernels *kernels)
@@ -24,7 +28,7 @@ flash_outliner_init(FlashOutliner *outliner, const FlashModel *model, FlashOutli
 		.format = {FLASH_MIN(coordinates, FLASH_MAX_OUTLINE_WIDTH), .floats = true},
 		.kernels = kernels,
 		.unit = model->header->unit,
-		.by_angle = metric->by_product && model->methods->of_directions,
+		.inverts = metric->by_product && model->methods->of_directions,
 	};
 	if (basis->width == 0)
 		return;
@@ -74,8 +78,10 @@ flash_outline(const FlashOutliner *outliner, const FlashSketchArray *sketches, v
 	{
 		const FlashSketch *sketch = flash_sketch_at(sketches, i);
 		FlashOutline *outline = (FlashOutline *) ((uint8_t *) outlines + stride * i);
-		double reach = outliner->by_angle ? 1 : sketch->norm / outliner->unit;
+		double reach = sketch->norm / outliner->unit;
 
+		if (outliner->inverts)
+			reach = INVERTED_UNIT / sqrt(reach + DBL_MIN);
 		outline->square = 0;
 		if (outliner->format.floats)
 			scale_floats(flash_sketch_floats(sketch), width,

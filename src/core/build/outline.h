@@ -33,9 +33,11 @@ typedef struct FlashOutliner
 	FlashWeights projection;
 	double unit;
 
-	/* Lopsided rows lie nearest to the short ones, but their best inner products are with the long.
+	/*
+	 * Lopsided rows lie nearest to the short ones, but have their best inner products with the
+	 * long. So for that metric the longer a row is, the shorter is its outline.
 	 */
-	bool by_angle;
+	bool inverts;
 
 	void *scratch;
 	float *projected;
