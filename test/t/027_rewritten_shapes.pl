@@ -93,6 +93,23 @@ my @SHAPES = (
 		WHERE n = 1 ORDER BY d LIMIT 10",
 		'LIMIT 15'
 	],
+	[
+		'the best chunk by array_agg',
+		"SELECT (array_agg(id ORDER BY $D))[1] FROM T GROUP BY document ORDER BY min($D) LIMIT 10", 'LIMIT 15'
+	],
+	[ 'a threshold in HAVING', "SELECT document FROM T GROUP BY 1 HAVING min($D) < \$3 ORDER BY min($D) LIMIT 50", 'LIMIT 20' ],
+	[
+		'a threshold over DISTINCT ON',
+		"SELECT id FROM (SELECT DISTINCT ON (document) id, 1 - $D AS score FROM T ORDER BY document, $D) s
+		WHERE score > 1 - \$3 ORDER BY score DESC LIMIT 50",
+		'LIMIT 20'
+	],
+	[
+		'the distance computed again above',
+		"SELECT id FROM (SELECT DISTINCT ON (document) * FROM T ORDER BY document, $D) c ORDER BY $D LIMIT 10", 'LIMIT 15'
+	],
+	[ 'DISTINCT over a join', "SELECT DISTINCT id, $D FROM T JOIN labels ON chunk = id ORDER BY 2 LIMIT 10", 'JOIN labels ON chunk = id LIMIT 15' ],
+	[ 'a rank with a tie-break', "SELECT id, rank() OVER (ORDER BY $D) FROM T ORDER BY 2, 1 LIMIT 3", 'LIMIT 3' ],
 	[ 'ordered by rank', "SELECT id FROM (SELECT id, row_number() OVER (ORDER BY $D) FROM T ORDER BY 2 LIMIT \$2 * 2) s", 'LIMIT 20' ],
 	[ 'ordered by rank above', "SELECT id FROM (SELECT id, rank() OVER (ORDER BY $D) FROM T) s ORDER BY rank LIMIT 20", 'LIMIT 20' ],
 	[ 'cut by rank', "SELECT id FROM (SELECT id, rank() OVER (ORDER BY 1 - $D DESC) FROM T) s WHERE rank <= \$2", 'LIMIT 10' ],
@@ -187,14 +204,15 @@ sub plan_of
 		EXPLAIN EXECUTE statement ($Q, 10, 0.1, 1)");
 }
 
-# A threshold in a query that is ordered by the distance needs no leave.
-my @REWRITTEN = grep { $_->[1] !~ /WHERE.*\$3.*ORDER BY \Q$D\E/ } @SHAPES;
+# A query that is ordered by the distance itself may use the index with no leave.
+my @REWRITTEN = grep { $_->[1] !~ /WHERE.*\$3.*ORDER BY \Q$D\E|DISTINCT id/ } @SHAPES;
 
 unlike(plan_of($_->[1], 'SET flash_hnsw.rewrite_order = off'), index_scan(), "$_->[0]: the setting overrides the option")
   for @REWRITTEN;
 
 my %EXACT = (
 	'a count of each group' => "SELECT document, count(*) FROM T GROUP BY 1 ORDER BY min($D) LIMIT 10",
+	'the second of each group' => "SELECT (array_agg(id ORDER BY $D))[2] FROM T GROUP BY document ORDER BY min($D) LIMIT 10",
 	'the farthest of each group' => "SELECT document, max($D) FROM T GROUP BY 1 ORDER BY min($D) LIMIT 10",
 	'an order by the farthest' => "SELECT document FROM T GROUP BY 1 ORDER BY max($D) LIMIT 10",
 	'the least of two distances' => "SELECT min($D), min(v <=> filled(1, 24)) FROM T",

@@ -9,15 +9,14 @@
 #include "optimizer/optimizer.h"
 #include "optimizer/tlist.h"
 #include "parser/parse_coerce.h"
-#include "parser/parsetree.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
 #include "core/search/stream.h"
 #include "pg/planner/goal.h"
-#include "pg/planner/inheritance.h"
 #include "pg/planner/limit.h"
-#include "pg/planner/one_row.h"
+#include "pg/planner/order.h"
+#include "pg/planner/subquery.h"
 
 /* A query's one window, all of whose functions are ranks. */
 typedef struct Ranking
@@ -112,54 +111,17 @@ find_ranking(PlannerInfo *root, Ranking *ranking)
 							   &ranking->order);
 }
 
-/*
- * The relation of the parent query that this query is being planned for, or NULL. The parent sizes
- * its relations in turn, and plans each subquery as it comes to it.
- */
-static const RelOptInfo *
-place_in_parent(const PlannerInfo *root)
-{
-	const PlannerInfo *parent = root->parent_root;
-
-	for (int i = -1; parent != NULL && (i = bms_next_member(parent->all_baserels, i)) >= 0;)
-	{
-		RelOptInfo *rel = parent->simple_rel_array[i];
-
-		if (rel->rows == 0 && !IS_DUMMY_REL(rel))
-			return rel->rtekind == RTE_SUBQUERY && !parent->simple_rte_array[i]->inh ? rel : NULL;
-	}
-	return NULL;
-}
-
-static bool
-find_parents_order(const PlannerInfo *root, FlashSortKey *key)
-{
-	const RelOptInfo *rel = place_in_parent(root);
-	const Query *parent = rel != NULL ? root->parent_root->parse : NULL;
-	const Var *column;
-
-	if (parent == NULL || parent->sortClause == NIL || !flash_has_limit(root->parent_root) ||
-		parent->hasAggs || parent->groupClause != NIL || parent->groupingSets != NIL ||
-		parent->hasWindowFuncs || parent->distinctClause != NIL || parent->hasTargetSRFs ||
-		!flash_key_of_clause(linitial(parent->sortClause), root->parent_root->processed_tlist, key))
-		return false;
-	column = (const Var *) key->expr;
-	if (!IsA(column, Var) || (Index) column->varno != rel->relid || column->varattno <= 0)
-		return false;
-	key->expr = get_tle_by_resno(root->processed_tlist, column->varattno)->expr;
-	return true;
-}
-
 /* The order in which a LIMIT takes the results. */
 static bool
 find_limited_order(PlannerInfo *root, FlashGoal *goal, const Ranking *ranking, FlashSortKey *key)
 {
 	const Query *query = root->parse;
 	const Query *limited = query;
+	const RelOptInfo *rel = flash_place_in_parent(root);
 
-	if (query->limitCount == NULL && query->limitOffset == NULL && find_parents_order(root, key))
+	if (rel != NULL && flash_parents_order(root, rel, key))
 	{
-		goal->for_parent = true;
+		goal->in_parent = rel;
 		limited = root->parent_root->parse;
 	}
 	else if (!flash_has_limit(root))
@@ -186,17 +148,12 @@ aggregates_in(Node *expr)
 	return aggregates;
 }
 
-static List *
-all_aggregates(const PlannerInfo *root)
-{
-	return aggregates_in((Node *) list_make2(root->processed_tlist, root->parse->havingQual));
-}
-
 /* Without GROUP BY there is one result, and so no need of an order or a LIMIT. */
 static bool
 find_extreme(const PlannerInfo *root, FlashGoal *goal, FlashSortKey *key)
 {
-	List *aggregates = all_aggregates(root);
+	List *aggregates =
+		aggregates_in((Node *) list_make2(root->processed_tlist, root->parse->havingQual));
 
 	if (aggregates == NIL || !flash_key_of_aggregate(linitial(aggregates), key))
 		return false;
@@ -227,8 +184,9 @@ cut_by_rank(FlashGoal *goal, const Ranking *ranking)
 static bool
 trace_ranks(const PlannerInfo *root, FlashGoal *goal, const Ranking *ranking, FlashSortKey *key)
 {
-	if (goal->for_parent && (bms_membership(root->parent_root->all_baserels) != BMS_SINGLETON ||
-							 place_in_parent(root)->baserestrictinfo != NIL))
+	if (goal->in_parent != NULL &&
+		(bms_membership(root->parent_root->all_baserels) != BMS_SINGLETON ||
+		 goal->in_parent->baserestrictinfo != NIL))
 		return false;
 	goal->ranks = true;
 	if (!IsA(key->expr, WindowFunc))
@@ -274,27 +232,32 @@ replace_aggregate(Node *node, void *argument)
 	return expression_tree_mutator(node, replace_aggregate, argument);
 }
 
+bool
+flash_trace_aggregate(Expr **expr, FlashSortKey *best)
+{
+	List *aggregates = aggregates_in((Node *) *expr);
+
+	if (list_length(aggregates) != 1 || !flash_key_of_aggregate(linitial(aggregates), best))
+		return false;
+	*expr = (Expr *) replace_aggregate((Node *) *expr, best->expr);
+	return true;
+}
+
 /* A key with no aggregate in it is the same for all of a group's rows. */
 static bool
 trace_aggregates(const PlannerInfo *root, FlashGoal *goal)
 {
-	List *aggregates = aggregates_in((Node *) goal->groups.expr);
-
 	goal->grouping = FLASH_BY_AGGREGATES;
 #if PG_VERSION_NUM >= 160000
 	goal->group_clause = root->processed_groupClause;
 #else
 	goal->group_clause = root->parse->groupClause;
 #endif
-	if (aggregates == NIL)
-		return true;
-	if (list_length(aggregates) > 1 || !flash_key_of_aggregate(linitial(aggregates), &goal->best))
-		return false;
-	goal->score.expr = (Expr *) replace_aggregate((Node *) goal->groups.expr, goal->best.expr);
-	return true;
+	return aggregates_in((Node *) goal->score.expr) == NIL ||
+		   flash_trace_aggregate(&goal->score.expr, &goal->best);
 }
 
-/* A DISTINCT that is ordered by the distance itself is served as any such order is. */
+/* A DISTINCT ON that the query's own LIMIT takes by distance is served as any such order is. */
 static bool
 trace_groups(const PlannerInfo *root, FlashGoal *goal, const Ranking *ranking)
 {
@@ -303,7 +266,7 @@ trace_groups(const PlannerInfo *root, FlashGoal *goal, const Ranking *ranking)
 
 	if (query->distinctClause != NIL)
 		return !aggregates && !query->hasWindowFuncs &&
-			   (!goal->for_parent || trace_distinct(root, goal));
+			   ((query->hasDistinctOn && goal->in_parent == NULL) || trace_distinct(root, goal));
 	if (query->hasWindowFuncs && !goal->ranks)
 		return !aggregates && trace_partitions(goal, ranking);
 	return !aggregates || trace_aggregates(root, goal);
@@ -353,74 +316,6 @@ flash_find_goal(PlannerInfo *root, FlashGoal *goal)
 	goal->rows.nulls_first |= goal->best.nulls_first;
 	return grouping_is_sortable(goal->group_clause) &&
 		   !contain_window_function((Node *) goal->rows.expr);
-}
-
-/* Does the key put the nearest rows first, by a score of the index's distance? */
-static bool
-match_key(PlannerInfo *root, IndexOptInfo *index, FlashSortKey key, FlashOuterRow *outer,
-		  FlashScore *score)
-{
-	Expr *expr = flash_translate(root, index->rel, flash_bind_outer_row(root, outer, key.expr));
-
-	return flash_match_score(expr, flash_measure_of(index), score) &&
-		   flash_score_can_order(score) && score->descends == key.descends &&
-		   (key.descends || !key.nulls_first);
-}
-
-/*
- * A group is given only its best rows. That is all of them if they are at one distance; or else it
- * is all that min() needs, and no other aggregate may be asked for.
- */
-static bool
-best_rows_suffice(PlannerInfo *root, IndexOptInfo *index, const FlashGoal *goal,
-				  FlashOuterRow *outer, Expr *query)
-{
-	ListCell *cell;
-
-	if (goal->grouping != FLASH_BY_AGGREGATES || !contain_agg_clause((Node *) goal->groups.expr) ||
-		flash_columns_identify_row(
-			root, flash_named_table(root, index->rel),
-			get_sortgrouplist_exprs(root->parse->groupClause, root->processed_tlist)))
-		return true;
-	foreach (cell, all_aggregates(root))
-	{
-		FlashSortKey key;
-		FlashScore score;
-
-		if (!flash_key_of_aggregate(lfirst(cell), &key) ||
-			!match_key(root, index, key, outer, &score) || !equal(score.query, query))
-			return false;
-	}
-	return true;
-}
-
-/* Rows that tie for the best of a group must come together, as they do if they tie in its score. */
-bool
-flash_match_goal(PlannerInfo *root, IndexOptInfo *index, const FlashGoal *goal,
-				 FlashOuterRow *outer, FlashOrder *order)
-{
-	FlashSortKey rows = goal->rows;
-	FlashScore score;
-	FlashScore best;
-
-	if (!match_key(root, index, rows, outer, &score) ||
-		!match_key(root, index, goal->best, outer, &best) || !equal(score.query, best.query) ||
-		(best.rounds && goal->grouping != FLASH_BY_AGGREGATES &&
-		 !equal(goal->best.expr, rows.expr)) ||
-		!best_rows_suffice(root, index, goal, outer, score.query))
-		return false;
-	rows.expr = flash_bind_outer_row(root, outer, rows.expr);
-	*order = (FlashOrder){
-		.pathkey = flash_make_pathkey(root, rows),
-		.distance = flash_make_distance(flash_measure_of(index), score.query),
-		.rewritten = true,
-		.descends = score.descends,
-		.limit = index->rel->reloptkind == RELOPT_BASEREL ? copyObject(goal->count) : NULL,
-		.limited = true,
-		.sorts_pages = true,
-		.reads_ahead = flash_goal_is_indirect(goal) || list_length(root->sort_pathkeys) > 1,
-	};
-	return order->pathkey != NULL;
 }
 
 void

@@ -4,13 +4,11 @@
  * If rows come best first, each group's best row comes before its others, groups come in the order
  * of their best rows, and a rank is a count. So an order by rank is traced to the window's order,
  * and an order by min() to its argument. Whether an index can give the order that is left is for
- * flash_match_goal() to say.
+ * goal_scan.h to say.
  */
 #ifndef FLASH_PG_PLANNER_GOAL_H
 #define FLASH_PG_PLANNER_GOAL_H
 
-#include "pg/planner/order.h"
-#include "pg/planner/outer_row.h"
 #include "pg/planner/sort_key.h"
 
 typedef enum FlashGrouping
@@ -23,8 +21,10 @@ typedef enum FlashGrouping
 
 typedef struct FlashGoal
 {
-	Expr *count;     /* the LIMIT or the greatest rank */
-	bool for_parent; /* the ORDER BY and LIMIT are those of the query that reads this one */
+	Expr *count; /* the LIMIT or the greatest rank */
+
+	/* This query's place in the one that reads it, if the ORDER BY and LIMIT are that one's. */
+	const RelOptInfo *in_parent;
 
 	bool ranks;       /* a window ranks the groups, or else the rows */
 	bool cut_by_rank; /* and stops at `count` */
@@ -49,9 +49,9 @@ flash_goal_is_indirect(const FlashGoal *goal)
 	return goal->ranks || goal->grouping != FLASH_UNGROUPED;
 }
 
-/* Returns false unless `index` gives the rows' order. `outer` may be NULL. */
-extern bool flash_match_goal(PlannerInfo *root, IndexOptInfo *index, const FlashGoal *goal,
-							 FlashOuterRow *outer, FlashOrder *order);
+/* Restate an expression over a group's output for its best row, if it has just one min() or max().
+ */
+extern bool flash_trace_aggregate(Expr **expr, FlashSortKey *best);
 
 /* Have the joins that are yet to be planned keep the rows' order, and start fast. */
 extern void flash_pursue_goal(PlannerInfo *root, const FlashGoal *goal, PathKey *pathkey);

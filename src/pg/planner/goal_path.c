@@ -8,11 +8,13 @@
 #include "pg/base/compatibility.h"
 #include "pg/executor/groups_node.h"
 #include "pg/planner/goal_path.h"
+#include "pg/planner/goal_scan.h"
 #include "pg/planner/groups_path.h"
 #include "pg/planner/inheritance.h"
 #include "pg/planner/radius.h"
 #include "pg/planner/scan_path.h"
 #include "pg/planner/sort_path.h"
+#include "pg/planner/subquery.h"
 
 static set_rel_pathlist_hook_type next_rel_hook;
 static create_upper_paths_hook_type next_upper_hook;
@@ -42,12 +44,11 @@ find_served_goal(PlannerInfo *root, FlashGoal *goal)
 		{
 			Relids table = flash_named_table(root, rel)->relids;
 			FlashOuterRow others = {bms_difference(root->all_baserels, table), NIL};
-			FlashOrder order;
 
 			found = found || find_indirect_goal(root, goal);
 			if (!found)
 				return false;
-			if (flash_match_goal(root, lfirst(cell), goal, &others, &order))
+			if (flash_index_serves_goal(root, lfirst(cell), goal, &others))
 				return true;
 		}
 	}
@@ -57,16 +58,13 @@ find_served_goal(PlannerInfo *root, FlashGoal *goal)
 static void
 offer_ordered_scan(PlannerInfo *root, IndexOptInfo *index, const FlashGoal *goal)
 {
-	FlashOrder order;
-	Path *path;
+	Path *path = flash_order_ignores_nulling(root, index->rel)
+					 ? NULL
+					 : flash_goal_scan(root, index, goal, NULL);
 
-	if (flash_order_ignores_nulling(root, index->rel) ||
-		!flash_match_goal(root, index, goal, NULL, &order))
-		return;
-	path = flash_scan_path(root, index, &order);
 	if (path == NULL)
 		return;
-	flash_share_pathkey(root, flash_named_table(root, index->rel), order.pathkey);
+	flash_share_pathkey(root, flash_named_table(root, index->rel), linitial(path->pathkeys));
 	index->rel->consider_startup = true;
 	add_path(index->rel, path);
 }
@@ -135,6 +133,31 @@ prepare_joins(PlannerInfo *root)
 	}
 }
 
+static bool
+is_of_groups(const Path *path)
+{
+	return flash_is_groups_path(IsA(path, ProjectionPath) ? ((ProjectionPath *) path)->subpath
+														  : path);
+}
+
+/* The planner sees that a subquery is in its parent's order only if that is by a plain column. */
+static void
+offer_subquery_scans(RelOptInfo *rel)
+{
+	PlannerInfo *root = rel->subroot;
+	FlashSortKey key;
+	ListCell *cell;
+
+	foreach (cell, fetch_upper_rel(root, UPPERREL_FINAL, NULL)->pathlist)
+	{
+		Path *path = lfirst(cell);
+
+		if (path->pathkeys != NIL && is_of_groups(path) && flash_parents_order(root, rel, &key) &&
+			linitial(path->pathkeys) == flash_make_pathkey(root, key))
+			flash_offer_in_parents_order(root, rel, path);
+	}
+}
+
 static void
 offer_scans(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *entry)
 {
@@ -144,6 +167,8 @@ offer_scans(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *ent
 
 	if (next_rel_hook != NULL)
 		next_rel_hook(root, rel, number, entry);
+	if (rel->reloptkind == RELOPT_BASEREL && rel->subroot != NULL && !IS_DUMMY_REL(rel))
+		offer_subquery_scans(rel);
 	indexes = flash_rewriting_indexes(root, rel);
 	if (indexes != NIL && find_indirect_goal(root, &goal))
 		foreach (cell, indexes)
@@ -155,9 +180,18 @@ offer_scans(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *ent
 
 /*
  * The planner charges a LIMIT its share of a path's total. But k of n groups are mostly met well
- * within k/n of the rows, so that total is put no higher than the cost of reading all rows
- * unsorted. An order that a parent replaces by its own would only hide that of the groups.
+ * within k/n of the rows. So unless a join is yet to drop groups, that total is put no higher than
+ * the cost of reading all rows unsorted.
  */
+static void
+price_groups(const PlannerInfo *root, const RelOptInfo *input, const FlashGoal *goal, Path *groups)
+{
+	if (goal->in_parent == NULL || bms_membership(root->parent_root->all_baserels) == BMS_SINGLETON)
+		groups->total_cost =
+			Min(groups->total_cost, groups->startup_cost + input->cheapest_total_path->total_cost);
+}
+
+/* An order that a parent replaces by its own would only hide that of the groups. */
 static void
 offer_groups(PlannerInfo *root, RelOptInfo *input, RelOptInfo *output, const FlashGoal *goal)
 {
@@ -166,10 +200,9 @@ offer_groups(PlannerInfo *root, RelOptInfo *input, RelOptInfo *output, const Fla
 
 	if (groups == NULL)
 		return;
-	groups->total_cost =
-		Min(groups->total_cost, groups->startup_cost + input->cheapest_total_path->total_cost);
+	price_groups(root, input, goal, groups);
 	add_path(output, groups);
-	if (goal->for_parent)
+	if (goal->in_parent != NULL)
 		root->sort_pathkeys = NIL;
 }
 
@@ -184,6 +217,21 @@ cut_at_rank(PlannerInfo *root, Path *path, const FlashGoal *goal)
 		path->startup_cost + (path->total_cost - path->startup_cost) * rows / path->rows;
 	path->rows = rows;
 	return path;
+}
+
+/* The planner takes a rank for a constant, and so would expect all rows to tie in it. */
+static Path *
+order_by_rank(PlannerInfo *root, Path *path, const FlashGoal *goal)
+{
+	Path *sort;
+
+	path->pathkeys = list_make1(flash_make_pathkey(root, goal->rank));
+	if (goal->in_parent != NULL || list_length(root->sort_pathkeys) < 2)
+		return path;
+	sort =
+		(Path *) create_incremental_sort_path(root, path->parent, path, root->sort_pathkeys, 1, -1);
+	sort->startup_cost = path->startup_cost;
+	return sort;
 }
 
 /* The window's paths are there, and need only be known for what they are. */
@@ -207,10 +255,10 @@ offer_ranks(PlannerInfo *root, RelOptInfo *output, const FlashGoal *goal)
 		if (goal->cut_by_rank)
 			path = cut_at_rank(root, path, goal);
 		if (goal->rank.expr != NULL)
-			path->pathkeys = list_make1(flash_make_pathkey(root, goal->rank));
+			path = order_by_rank(root, path, goal);
 		add_path(output, path);
 	}
-	if (paths != NIL && goal->for_parent)
+	if (paths != NIL && goal->in_parent != NULL)
 		root->sort_pathkeys = NIL;
 }
 

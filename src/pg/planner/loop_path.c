@@ -6,7 +6,7 @@
 #include "optimizer/paths.h"
 
 #include "pg/base/compatibility.h"
-#include "pg/planner/goal.h"
+#include "pg/planner/goal_scan.h"
 #include "pg/planner/loop_path.h"
 #include "pg/planner/one_row.h"
 #include "pg/planner/radius.h"
@@ -63,21 +63,18 @@ scan_leaf(PlannerInfo *root, Loop *loop, RelOptInfo *leaf, const FlashGoal *goal
 
 	foreach (cell, flash_rewriting_indexes(root, leaf))
 	{
-		IndexOptInfo *index =
-			flash_index_within_join(root, lfirst(cell), &loop->row, loop->extra->restrictlist);
+		List *clauses = flash_bind_conditions(root, leaf, &loop->row, loop->extra->restrictlist);
+		IndexOptInfo *index = flash_restrict_index(root, lfirst(cell), clauses);
 		List *bound =
 			list_copy_tail(index->rel->baserestrictinfo, list_length(leaf->baserestrictinfo));
-		FlashOrder order;
-		Path *path = NULL;
+		Path *path = goal != NULL ? flash_goal_scan(root, index, goal, &loop->row)
+								  : flash_radius_path(root, index, bound, &loop->row);
 
-		if (goal == NULL)
-			path = flash_radius_path(root, index, bound, &loop->row);
-		else if (flash_match_goal(root, index, goal, &loop->row, &order))
-			path = flash_scan_path(root, index, &order);
-		index->rel->subplan_params = list_copy(loop->row.parameters);
 		if (path != NULL && (best == NULL || path->total_cost < best->total_cost))
 			best = path;
 	}
+	if (best != NULL)
+		best->parent->subplan_params = list_copy(loop->row.parameters);
 	return best;
 }
 

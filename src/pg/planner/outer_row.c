@@ -75,35 +75,41 @@ can_be_bound(const RestrictInfo *info, const FlashOuterRow *outer)
 		   flash_is_repeatable((Node *) info->clause);
 }
 
-/* They come after the table's policies, as the query's own conditions do. */
-static List *
-bind_conditions(PlannerInfo *root, const RelOptInfo *rel, FlashOuterRow *outer, List *infos)
+List *
+flash_bind_conditions(PlannerInfo *root, const RelOptInfo *rel, FlashOuterRow *outer, List *infos)
 {
-	List *bound = NIL;
+	List *clauses = NIL;
 	ListCell *cell;
 
 	foreach (cell, infos)
-	{
-		RestrictInfo *info = lfirst(cell);
-		Expr *clause;
+		if (can_be_bound(lfirst(cell), outer))
+			clauses = lappend(clauses, lfirst_node(RestrictInfo, cell)->clause);
+	return (List *) flash_translate(root, rel, flash_bind_outer_row(root, outer, (Expr *) clauses));
+}
 
-		if (!can_be_bound(info, outer))
-			continue;
-		clause = flash_translate(root, rel, flash_bind_outer_row(root, outer, info->clause));
-		info = make_simple_restrictinfo(root, clause);
+/* They come after the table's policies, as the query's own conditions do. */
+static List *
+as_conditions(PlannerInfo *root, List *clauses)
+{
+	List *infos = NIL;
+	ListCell *cell;
+
+	foreach (cell, clauses)
+	{
+		RestrictInfo *info = make_simple_restrictinfo(root, lfirst(cell));
+
 		info->security_level = root->qual_security_level;
-		info->leakproof = !contain_leaked_vars((Node *) clause);
-		bound = lappend(bound, info);
+		info->leakproof = !contain_leaked_vars(lfirst(cell));
+		infos = lappend(infos, info);
 	}
-	return bound;
+	return infos;
 }
 
 IndexOptInfo *
-flash_index_within_join(PlannerInfo *root, const IndexOptInfo *index, FlashOuterRow *outer,
-						List *join_conditions)
+flash_restrict_index(PlannerInfo *root, const IndexOptInfo *index, List *clauses)
 {
 	RelOptInfo *rel = memcpy(palloc(sizeof(RelOptInfo)), index->rel, sizeof(RelOptInfo));
-	List *conditions = bind_conditions(root, rel, outer, join_conditions);
+	List *conditions = as_conditions(root, clauses);
 	IndexOptInfo *result = NULL;
 	ListCell *cell;
 

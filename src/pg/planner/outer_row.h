@@ -19,8 +19,12 @@ typedef struct FlashOuterRow
 /* Replace the outer row's columns by parameters. With no outer row, return `expr` as it is. */
 extern Expr *flash_bind_outer_row(PlannerInfo *root, FlashOuterRow *outer, Expr *expr);
 
-/* A copy of an index and its table, which has those of a join's conditions that can be bound. */
-extern IndexOptInfo *flash_index_within_join(PlannerInfo *root, const IndexOptInfo *index,
-											 FlashOuterRow *outer, List *join_conditions);
+/* Those of a join's conditions that a scan of `rel` can test, as expressions over it. */
+extern List *flash_bind_conditions(PlannerInfo *root, const RelOptInfo *rel, FlashOuterRow *outer,
+								   List *infos);
+
+/* A copy of an index and its table, which has more conditions. */
+extern IndexOptInfo *flash_restrict_index(PlannerInfo *root, const IndexOptInfo *index,
+										  List *clauses);
 
 #endif
