@@ -55,7 +55,7 @@ find_served_goal(PlannerInfo *root, FlashGoal *goal)
 	return false;
 }
 
-static void
+static bool
 offer_ordered_scan(PlannerInfo *root, IndexOptInfo *index, const FlashGoal *goal)
 {
 	Path *path = flash_order_ignores_nulling(root, index->rel)
@@ -63,10 +63,11 @@ offer_ordered_scan(PlannerInfo *root, IndexOptInfo *index, const FlashGoal *goal
 					 : flash_goal_scan(root, index, goal, NULL);
 
 	if (path == NULL)
-		return;
+		return false;
 	flash_share_pathkey(root, flash_named_table(root, index->rel), linitial(path->pathkeys));
 	index->rel->consider_startup = true;
 	add_path(index->rel, path);
+	return true;
 }
 
 /* A scan in the query's own order ends at a threshold already. */
@@ -162,6 +163,7 @@ static void
 offer_scans(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *entry)
 {
 	List *indexes;
+	bool is_ordered = false;
 	FlashGoal goal;
 	ListCell *cell;
 
@@ -172,8 +174,9 @@ offer_scans(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *ent
 	indexes = flash_rewriting_indexes(root, rel);
 	if (indexes != NIL && find_indirect_goal(root, &goal))
 		foreach (cell, indexes)
-			offer_ordered_scan(root, lfirst(cell), &goal);
-	offer_radius_scans(root, rel, indexes);
+			is_ordered |= offer_ordered_scan(root, lfirst(cell), &goal);
+	if (!is_ordered)
+		offer_radius_scans(root, rel, indexes);
 	if (rel->reloptkind == RELOPT_BASEREL && bms_next_member(root->all_baserels, (int) number) < 0)
 		prepare_joins(root);
 }

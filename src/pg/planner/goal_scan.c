@@ -203,7 +203,6 @@ flash_goal_scan(PlannerInfo *root, IndexOptInfo *index, const FlashGoal *goal, F
 	Match match = {.root = root, .index = index, .goal = goal, .outer = outer};
 	FlashSortKey rows = goal->rows;
 	FlashOrder order;
-	List *thresholds;
 
 	if (!match_goal(&match))
 		return NULL;
@@ -220,8 +219,6 @@ flash_goal_scan(PlannerInfo *root, IndexOptInfo *index, const FlashGoal *goal, F
 	};
 	if (order.pathkey == NULL)
 		return NULL;
-	thresholds = thresholds_on_groups(&match);
-	if (thresholds != NIL)
-		index = flash_restrict_index(root, index, thresholds);
+	flash_add_conditions(root, index->rel, thresholds_on_groups(&match));
 	return flash_scan_path(root, index, &order);
 }

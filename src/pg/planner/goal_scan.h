@@ -9,7 +9,10 @@
 extern bool flash_index_serves_goal(PlannerInfo *root, IndexOptInfo *index, const FlashGoal *goal,
 									FlashOuterRow *outer);
 
-/* NULL if the index does not serve, or the table's conditions rule a FlashScan out. */
+/*
+ * NULL if the index does not serve, or the table's conditions rule a FlashScan out. Thresholds on
+ * the groups are added to those conditions.
+ */
 extern Path *flash_goal_scan(PlannerInfo *root, IndexOptInfo *index, const FlashGoal *goal,
 							 FlashOuterRow *outer);
 

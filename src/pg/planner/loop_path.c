@@ -58,23 +58,23 @@ has_rewriting_index(PlannerInfo *root, List *leaves)
 static Path *
 scan_leaf(PlannerInfo *root, Loop *loop, RelOptInfo *leaf, const FlashGoal *goal)
 {
+	RelOptInfo *rel = flash_copy_table(leaf);
+	List *bound = flash_add_conditions(
+		root, rel, flash_bind_conditions(root, leaf, &loop->row, loop->extra->restrictlist));
 	Path *best = NULL;
 	ListCell *cell;
 
-	foreach (cell, flash_rewriting_indexes(root, leaf))
+	rel->rows = clamp_row_est(rel->rows * clauselist_selectivity(root, bound, 0, JOIN_INNER, NULL));
+	rel->consider_parallel = false;
+	foreach (cell, flash_rewriting_indexes(root, rel))
 	{
-		List *clauses = flash_bind_conditions(root, leaf, &loop->row, loop->extra->restrictlist);
-		IndexOptInfo *index = flash_restrict_index(root, lfirst(cell), clauses);
-		List *bound =
-			list_copy_tail(index->rel->baserestrictinfo, list_length(leaf->baserestrictinfo));
-		Path *path = goal != NULL ? flash_goal_scan(root, index, goal, &loop->row)
-								  : flash_radius_path(root, index, bound, &loop->row);
+		Path *path = goal != NULL ? flash_goal_scan(root, lfirst(cell), goal, &loop->row)
+								  : flash_radius_path(root, lfirst(cell), bound, &loop->row);
 
 		if (path != NULL && (best == NULL || path->total_cost < best->total_cost))
 			best = path;
 	}
-	if (best != NULL)
-		best->parent->subplan_params = list_copy(loop->row.parameters);
+	rel->subplan_params = list_copy(loop->row.parameters);
 	return best;
 }
 

@@ -88,8 +88,8 @@ flash_bind_conditions(PlannerInfo *root, const RelOptInfo *rel, FlashOuterRow *o
 }
 
 /* They come after the table's policies, as the query's own conditions do. */
-static List *
-as_conditions(PlannerInfo *root, List *clauses)
+List *
+flash_add_conditions(PlannerInfo *root, RelOptInfo *rel, List *clauses)
 {
 	List *infos = NIL;
 	ListCell *cell;
@@ -102,31 +102,29 @@ as_conditions(PlannerInfo *root, List *clauses)
 		info->leakproof = !contain_leaked_vars(lfirst(cell));
 		infos = lappend(infos, info);
 	}
+	rel->baserestrictinfo = list_concat_copy(rel->baserestrictinfo, infos);
+	foreach (cell, rel->indexlist)
+	{
+		IndexOptInfo *index = lfirst(cell);
+
+		index->indrestrictinfo = list_concat_copy(index->indrestrictinfo, infos);
+	}
 	return infos;
 }
 
-IndexOptInfo *
-flash_restrict_index(PlannerInfo *root, const IndexOptInfo *index, List *clauses)
+RelOptInfo *
+flash_copy_table(const RelOptInfo *rel)
 {
-	RelOptInfo *rel = memcpy(palloc(sizeof(RelOptInfo)), index->rel, sizeof(RelOptInfo));
-	List *conditions = as_conditions(root, clauses);
-	IndexOptInfo *result = NULL;
+	RelOptInfo *copy = memcpy(palloc(sizeof(RelOptInfo)), rel, sizeof(RelOptInfo));
 	ListCell *cell;
 
-	rel->baserestrictinfo = list_concat_copy(rel->baserestrictinfo, conditions);
-	rel->rows =
-		clamp_row_est(rel->rows * clauselist_selectivity(root, conditions, 0, JOIN_INNER, NULL));
-	rel->consider_parallel = false;
-	rel->indexlist = list_copy(rel->indexlist);
-	foreach (cell, rel->indexlist)
+	copy->indexlist = list_copy(rel->indexlist);
+	foreach (cell, copy->indexlist)
 	{
-		IndexOptInfo *copy = memcpy(palloc(sizeof(IndexOptInfo)), lfirst(cell), sizeof(*copy));
+		IndexOptInfo *index = memcpy(palloc(sizeof(IndexOptInfo)), lfirst(cell), sizeof(*index));
 
-		copy->rel = rel;
-		copy->indrestrictinfo = list_concat_copy(copy->indrestrictinfo, conditions);
-		if (lfirst(cell) == index)
-			result = copy;
-		lfirst(cell) = copy;
+		index->rel = copy;
+		lfirst(cell) = index;
 	}
-	return result;
+	return copy;
 }

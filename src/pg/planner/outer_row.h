@@ -23,8 +23,10 @@ extern Expr *flash_bind_outer_row(PlannerInfo *root, FlashOuterRow *outer, Expr 
 extern List *flash_bind_conditions(PlannerInfo *root, const RelOptInfo *rel, FlashOuterRow *outer,
 								   List *infos);
 
-/* A copy of an index and its table, which has more conditions. */
-extern IndexOptInfo *flash_restrict_index(PlannerInfo *root, const IndexOptInfo *index,
-										  List *clauses);
+/* A copy that has its own indexes, and so can be given other conditions. */
+extern RelOptInfo *flash_copy_table(const RelOptInfo *rel);
+
+/* Returns their RestrictInfos. The estimates stay as they are. */
+extern List *flash_add_conditions(PlannerInfo *root, RelOptInfo *rel, List *clauses);
 
 #endif
