@@ -210,6 +210,18 @@ my @REWRITTEN = grep { $_->[1] !~ /WHERE.*\$3.*ORDER BY \Q$D\E|DISTINCT id/ } @S
 unlike(plan_of($_->[1], 'SET flash_hnsw.rewrite_order = off'), index_scan(), "$_->[0]: the setting overrides the option")
   for @REWRITTEN;
 
+query(
+	$node, q{
+	CREATE TABLE elders (id int PRIMARY KEY, v vector(24));
+	CREATE TABLE heirs () INHERITS (elders);
+	INSERT INTO heirs SELECT id / 2, v FROM chunks WHERE id <= 2000;
+	CREATE INDEX ON heirs USING flash_hnsw (v vector_cosine_ops) WITH (rewrite_order);
+	ANALYZE elders, heirs;
+	CREATE OPERATOR <==> (LEFTARG = vector, RIGHTARG = vector, FUNCTION = cosine_distance);
+	ALTER TABLE documents ENABLE ROW LEVEL SECURITY;
+	CREATE POLICY unlike_any ON documents USING (NOT EXISTS (SELECT FROM parts WHERE v <=> embedding(documents.id, 24) < 0.01));
+	CREATE VIEW nearness WITH (security_barrier) AS SELECT min(v <=> filled(1, 24)) FROM chunks});
+
 my %EXACT = (
 	'a count of each group' => "SELECT document, count(*) FROM T GROUP BY 1 ORDER BY min($D) LIMIT 10",
 	'the second of each group' => "SELECT (array_agg(id ORDER BY $D))[2] FROM T GROUP BY document ORDER BY min($D) LIMIT 10",
@@ -231,9 +243,18 @@ my %EXACT = (
 	'zero added to a threshold' => "SELECT count(*) FROM T WHERE $D + 0 < \$3",
 	'zero added to its order' => "SELECT id FROM T WHERE $D < \$3 ORDER BY $D + 0",
 	'zero added to an aggregate' => "SELECT min($D + 0) FROM T",
+	'zero added to the least of a group' => "SELECT document FROM T WHERE $D < \$3 GROUP BY 1 ORDER BY min($D) + 0 LIMIT 5",
+	'zero added in a window' => "SELECT rank() OVER (ORDER BY $D + 0) FROM T WHERE $D < \$3",
+	'a least distance beside a NaN' => "SELECT min($D) FROM T GROUP BY document ORDER BY max(1 - $D) DESC LIMIT 5",
+	'a key that a child may repeat' => "SELECT count(*) FROM elders c GROUP BY id ORDER BY $D LIMIT 5",
+	'rows that a DELETE spares' => "DELETE FROM labels WHERE chunk NOT IN (SELECT id FROM T WHERE $D < \$3)",
 	'a DELETE' => "DELETE FROM T WHERE $D < \$3");
 
 unlike(plan_of($EXACT{$_}), index_scan(), "$_: exact") for sort keys %EXACT;
+unlike(plan_of('TABLE documents', 'SET ROLE reader; SET flash_hnsw.rewrite_order = on'), index_scan(), 'a policy stays exact');
+like(plan_of('TABLE nearness'), index_scan(), 'the option serves a security barrier');
+is(query($node, q{SELECT count(*) FROM chunks WHERE CASE WHEN (SELECT '') = '' THEN true ELSE v <=> (SELECT '')::vector < 0.1 END}),
+	8000, 'a threshold that is left out needs no vector');
 like(plan_of('SELECT id FROM T ORDER BY inner_product(v, $1) DESC LIMIT 10'),
 	index_scan('by_product'), 'inner_product() is the negative of its operator');
 
@@ -257,6 +278,8 @@ like($plans[0], index_scan(), 'a statement is prepared with the option');
 unlike($plans[1], index_scan(), 'and planned again without it');
 like($plans[2], index_scan(), 'the setting stands in for the option');
 unlike(plan_of($_->[1]), index_scan(), "$_->[0]: exact without the option") for @REWRITTEN;
+unlike(plan_of('SELECT id FROM T ORDER BY v <==> $1 LIMIT 20'), index_scan(), 'so is another operator for the distance');
+unlike(plan_of('TABLE nearness', 'SET flash_hnsw.rewrite_order = on'), index_scan(), 'the setting stops at a security barrier');
 
 # No vector is read before this is planned, so the library is loaded while that is under way.
 like(

@@ -2,6 +2,7 @@
 
 #include <float.h>
 
+#include "catalog/pg_class.h"
 #include "catalog/pg_operator.h"
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
@@ -90,7 +91,21 @@ needs_other_rows(Node *node, void *context)
 		return false;
 	if (!IsA(node, Aggref))
 		return expression_tree_walker(node, needs_other_rows, context);
-	return !flash_key_of_aggregate((Aggref *) node, &key) || !match_same_query(match, key, &score);
+
+	/* A NaN is the best by a similarity, and would hide the least distance. */
+	return !flash_key_of_aggregate((Aggref *) node, &key) ||
+		   !match_same_query(match, key, &score) || (match->best.descends && !score.descends);
+}
+
+/* The parser lets a parent's primary key stand for its columns, though a child may repeat it. */
+static bool
+groups_have_one_score(const Match *match, const RelOptInfo *table)
+{
+	const RangeTblEntry *entry = match->root->simple_rte_array[table->relid];
+
+	return !contain_agg_clause((Node *) match->goal->groups.expr) &&
+		   (match->root->parse->constraintDeps == NIL || !entry->inh ||
+			entry->relkind == RELKIND_PARTITIONED_TABLE);
 }
 
 /*
@@ -102,15 +117,15 @@ best_rows_suffice(Match *match)
 {
 	PlannerInfo *root = match->root;
 	const Query *query = root->parse;
+	const RelOptInfo *table = flash_named_table(root, match->index->rel);
 
 	if (match->goal->grouping != FLASH_BY_AGGREGATES)
 		return picks_among_best(match, match->goal->best);
-	return !contain_agg_clause((Node *) match->goal->groups.expr) ||
+	return groups_have_one_score(match, table) ||
 		   !needs_other_rows((Node *) list_make2(root->processed_tlist, query->havingQual),
 							 match) ||
 		   flash_columns_identify_row(
-			   root, flash_named_table(root, match->index->rel),
-			   get_sortgrouplist_exprs(query->groupClause, root->processed_tlist));
+			   root, table, get_sortgrouplist_exprs(query->groupClause, root->processed_tlist));
 }
 
 static bool

@@ -69,7 +69,7 @@ scan_leaf(PlannerInfo *root, Loop *loop, RelOptInfo *leaf, const FlashGoal *goal
 	foreach (cell, flash_rewriting_indexes(root, rel))
 	{
 		Path *path = goal != NULL ? flash_goal_scan(root, lfirst(cell), goal, &loop->row)
-								  : flash_radius_path(root, lfirst(cell), bound, &loop->row);
+								  : flash_radius_path(root, lfirst(cell), bound, loop->row.relids);
 
 		if (path != NULL && (best == NULL || path->total_cost < best->total_cost))
 			best = path;

@@ -5,6 +5,7 @@
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
+#include "rewrite/rewriteManip.h"
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
@@ -14,6 +15,7 @@
 #include "pg/planner/inheritance.h"
 #include "pg/planner/limit.h"
 #include "pg/planner/order.h"
+#include "pg/planner/subquery.h"
 
 /* The one operator of each class. */
 #define DISTANCE_STRATEGY 1
@@ -57,15 +59,54 @@ flash_order_is_requested(const PlannerInfo *root)
 	return root->window_pathkeys != NIL && query->limitCount != NULL;
 }
 
-/* ALTER INDEX does not by itself invalidate the plans that scan the index's table. */
+/*
+ * May this be a sub-select in a policy or a check option? Such a sub-select is still there, as a
+ * SubLink, while it is being planned. A query's CTEs are planned before it has a security level.
+ */
+static bool
+may_decide_access(const PlannerInfo *root)
+{
+	for (root = root->parent_root; root != NULL; root = root->parent_root)
+	{
+		ListCell *cell;
+
+		if (checkExprHasSubLink((Node *) root->parse->withCheckOptions))
+			return true;
+		foreach (cell, root->qual_security_level > 0 ? root->parse->rtable : NIL)
+			if (checkExprHasSubLink((Node *) lfirst_node(RangeTblEntry, cell)->securityQuals))
+				return true;
+	}
+	return false;
+}
+
+static bool
+is_behind_barrier(const PlannerInfo *root)
+{
+	for (; root->parent_root != NULL; root = root->parent_root)
+	{
+		const RelOptInfo *rel = flash_place_in_parent(root);
+
+		if (rel != NULL && root->parent_root->simple_rte_array[rel->relid]->security_barrier)
+			return true;
+	}
+	return false;
+}
+
+/*
+ * A missed row must not show a role what it may not see. So policies stay exact, and in a view that
+ * hides rows it is for the index's owner to opt in. ALTER INDEX does not by itself invalidate the
+ * plans that scan the index's table.
+ */
 bool
 flash_may_rewrite(PlannerInfo *root, const IndexOptInfo *index)
 {
 	Relation relation;
 	bool allowed;
 
-	if (flash_rewrite_order != FLASH_REWRITE_AUTO)
-		return flash_rewrite_order == FLASH_REWRITE_ON;
+	if (flash_rewrite_order == FLASH_REWRITE_OFF || may_decide_access(root))
+		return false;
+	if (flash_rewrite_order == FLASH_REWRITE_ON && !is_behind_barrier(root))
+		return true;
 	relation = index_open(index->indexoid, NoLock);
 	allowed = flash_index_options(relation).rewrite_order;
 	index_close(relation, NoLock);
@@ -129,7 +170,8 @@ flash_match_order(PlannerInfo *root, IndexOptInfo *index, FlashOrder *order)
 			.pathkey = pathkey,
 			.distance = flash_make_distance(measure, score.query),
 			.rewritten = (has_more_keys && !FLASH_PLANS_SORT_PREFIXES) || score.steps != NIL ||
-						 !is_opclause(member->em_expr),
+						 !is_opclause(member->em_expr) ||
+						 ((OpExpr *) member->em_expr)->opno != measure.operator,
 			.descends = score.descends,
 			.limit = flash_first_batch(root, index->rel),
 			.limited = flash_has_limit(root),

@@ -1,11 +1,15 @@
 #include "postgres.h"
 
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "utils/selfuncs.h"
 
+#include "pg/planner/goal.h"
 #include "pg/planner/inheritance.h"
 #include "pg/planner/limit.h"
+#include "pg/planner/outer_row.h"
 #include "pg/planner/radius.h"
 #include "pg/planner/scan_path.h"
 
@@ -15,32 +19,78 @@
  */
 #define NARROWING (DEFAULT_EQ_SEL / DEFAULT_INEQ_SEL)
 
-/* ORDER BY distance + 0 asks for all the rows within the threshold, as well as for their order. */
-static bool
-is_ordered_exactly(PlannerInfo *root, IndexOptInfo *index, FlashOuterRow *outer)
+typedef struct Search
 {
-	ListCell *cell;
+	PlannerInfo *root;
+	IndexOptInfo *index;
+	FlashOuterRow outer;
+} Search;
 
-	foreach (cell, root->parse->sortClause)
+/* A distance + 0 to order or aggregate by asks for all the rows within the threshold too. */
+static bool
+adds_zero(Node *node, void *context)
+{
+	Search *search = context;
+	Expr *expr = (Expr *) node;
+	FlashSortKey best;
+	FlashScore score;
+
+	if (node == NULL)
+		return false;
+	if (is_opclause(node) && flash_is_repeatable(node))
 	{
-		Expr *key = (Expr *) get_sortgroupclause_expr(lfirst(cell), root->processed_tlist);
-		FlashScore score;
-
-		key = flash_translate(root, index->rel, flash_bind_outer_row(root, outer, key));
-		if (flash_match_score(key, flash_measure_of(index), &score) && score.adds_zero)
+		flash_trace_aggregate(&expr, &best);
+		expr = flash_translate(search->root, search->index->rel,
+							   flash_bind_outer_row(search->root, &search->outer, expr));
+		if (flash_match_score(expr, flash_measure_of(search->index), &score) && score.adds_zero)
 			return true;
 	}
+	return expression_tree_walker(node, adds_zero, context);
+}
+
+/* There a missed row would be left as it is, or under NOT IN be changed when it should not. */
+static bool
+changes_rows(const PlannerInfo *root)
+{
+	for (; root != NULL; root = root->parent_root)
+		if (root->parse->hasModifyingCTE ||
+			(root->parse->commandType != CMD_SELECT && root->parse->commandType != CMD_INSERT))
+			return true;
 	return false;
 }
 
-/* Rows that a statement changes, or that a policy lets through, must not be missed. */
+/* A waived threshold's vector may be no vector at all. With NULL, the scan reads the whole table.
+ */
 static Expr *
-find_query(PlannerInfo *root, IndexOptInfo *index, List *conditions)
+unless_waived(const FlashThreshold *threshold)
+{
+	Node *query = (Node *) threshold->score.query;
+	CaseExpr *choice = makeNode(CaseExpr);
+	ListCell *cell;
+
+	if (threshold->waivers == NIL)
+		return (Expr *) query;
+	choice->casetype = exprType(query);
+	choice->defresult = (Expr *) query;
+	choice->location = -1;
+	foreach (cell, threshold->waivers)
+	{
+		CaseWhen *when = makeNode(CaseWhen);
+
+		when->expr = lfirst(cell);
+		when->result = (Expr *) makeNullConst(choice->casetype, -1, InvalidOid);
+		when->location = -1;
+		choice->args = lappend(choice->args, when);
+	}
+	return (Expr *) choice;
+}
+
+/* A policy must not miss a row that it lets through. */
+static Expr *
+find_query(const PlannerInfo *root, const IndexOptInfo *index, List *conditions)
 {
 	ListCell *cell;
 
-	if (bms_is_member((int) flash_named_table(root, index->rel)->relid, root->all_result_relids))
-		return NULL;
 	foreach (cell, conditions)
 	{
 		const RestrictInfo *info = lfirst(cell);
@@ -49,7 +99,7 @@ find_query(PlannerInfo *root, IndexOptInfo *index, List *conditions)
 		if (info->security_level >= root->qual_security_level &&
 			flash_match_threshold(info->clause, flash_measure_of(index), &threshold) &&
 			!threshold.score.adds_zero)
-			return threshold.score.query;
+			return unless_waived(&threshold);
 	}
 	return NULL;
 }
@@ -65,13 +115,14 @@ may_stop_early(const PlannerInfo *root)
 }
 
 Path *
-flash_radius_path(PlannerInfo *root, IndexOptInfo *index, List *conditions, FlashOuterRow *outer)
+flash_radius_path(PlannerInfo *root, IndexOptInfo *index, List *conditions, Relids outer)
 {
 	Expr *query = find_query(root, index, conditions);
 	FlashOrder order = {.rewritten = true, .limited = may_stop_early(root), .sorts_pages = true};
 	Path *path;
 
-	if (query == NULL || is_ordered_exactly(root, index, outer))
+	if (query == NULL || changes_rows(root) ||
+		adds_zero((Node *) root->processed_tlist, &(Search){root, index, {outer, NIL}}))
 		return NULL;
 	order.distance = flash_make_distance(flash_measure_of(index), query);
 	order.limit = order.limited ? flash_first_batch(root, index->rel) : NULL;
