@@ -38,6 +38,8 @@ CREATE INDEX ON items USING flash_hnsw (v) WITH (graph = taumg, tau = 2);
 -- Wrong in kind, or together
 CREATE INDEX ON items USING flash_hnsw (v) WITH (lists = 100);
 CREATE INDEX ON items USING flash_hnsw (v) WITH (graph = vamana);
+CREATE INDEX ON items USING flash_hnsw (v) WITH (builder = searches);
+CREATE INDEX ON items USING flash_hnsw (v) WITH (coding = signs);
 CREATE INDEX ON items USING flash_hnsw (v) WITH (retrain = sometimes);
 CREATE INDEX ON items USING flash_hnsw (v) WITH (tau = 0.1);
 CREATE INDEX ON items USING flash_hnsw (v) WITH (m = 100, subspaces = 256);
