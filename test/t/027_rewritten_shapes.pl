@@ -132,6 +132,11 @@ my @SHAPES = (
 	],
 	[ 'a vector by its key', 'SELECT c.id FROM T JOIN searches s ON s.id = $4 ORDER BY c.v <=> s.v LIMIT $2', 'LIMIT 10' ],
 	[
+		'a vector whose row is joined to another table',
+		"SELECT c.id FROM T $JOINED JOIN searches s ON open = (s.id > 0) WHERE s.id = \$4 ORDER BY c.v <=> s.v LIMIT 10",
+		"$JOINED WHERE open LIMIT 10"
+	],
+	[
 		'a row of the same table',
 		'SELECT c.id FROM T JOIN ONLY chunks o ON c.id <> o.id WHERE o.id = 3 * $4 ORDER BY 1 - (o.v <=> c.v) DESC LIMIT 10',
 		'LIMIT 10'
@@ -225,11 +230,14 @@ query(
 my %EXACT = (
 	'a count of each group' => "SELECT document, count(*) FROM T GROUP BY 1 ORDER BY min($D) LIMIT 10",
 	'the second of each group' => "SELECT (array_agg(id ORDER BY $D))[2] FROM T GROUP BY document ORDER BY min($D) LIMIT 10",
+	'the first by a coarser order' =>
+	  "SELECT (array_agg(id ORDER BY round($D), id))[1] FROM T GROUP BY document ORDER BY round(min($D)) LIMIT 10",
 	'the farthest of each group' => "SELECT document, max($D) FROM T GROUP BY 1 ORDER BY min($D) LIMIT 10",
 	'an order by the farthest' => "SELECT document FROM T GROUP BY 1 ORDER BY max($D) LIMIT 10",
 	'the least of two distances' => "SELECT min($D), min(v <=> filled(1, 24)) FROM T",
 	'a filtered aggregate' => "SELECT min($D) FILTER (WHERE tenant = 1) FROM T",
 	'groups with no LIMIT' => "SELECT document FROM T GROUP BY 1 ORDER BY min($D)",
+	'fewer groups than the LIMIT' => "SELECT tenant FROM T GROUP BY 1 ORDER BY min($D) LIMIT 20",
 	'grouping sets' => "SELECT document FROM T GROUP BY ROLLUP (1) ORDER BY min($D) LIMIT 10",
 	'DISTINCT ON in its own order' => "SELECT DISTINCT ON (document) id FROM T ORDER BY document, $D LIMIT 10",
 	'the latest of each group' =>
@@ -267,6 +275,15 @@ is( query(
 	"10\n1",
 	'the function that gives a vector is called once');
 
+is( query(
+		$node, qq{
+		SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0; SET parallel_leader_participation = off;
+		SET random_page_cost = 1000;
+		SELECT (SELECT count(*) FROM (SELECT FROM chunks GROUP BY document HAVING min(v <=> $Q) < s.id
+			ORDER BY min(v <=> $Q) LIMIT 1999) z) FROM searches s WHERE id = 2}),
+	1999,
+	'a threshold on groups that only the leader knows is not tested by workers');
+
 my $least = "SELECT min(v <=> $Q) FROM chunks";
 my @plans = split /^next$/m, query(
 	$node, qq{
@@ -279,7 +296,7 @@ unlike($plans[1], index_scan(), 'and planned again without it');
 like($plans[2], index_scan(), 'the setting stands in for the option');
 unlike(plan_of($_->[1]), index_scan(), "$_->[0]: exact without the option") for @REWRITTEN;
 unlike(plan_of('SELECT id FROM T ORDER BY v <==> $1 LIMIT 20'), index_scan(), 'so is another operator for the distance');
-unlike(plan_of('TABLE nearness', 'SET flash_hnsw.rewrite_order = on'), index_scan(), 'the setting stops at a security barrier');
+unlike(plan_of('TABLE nearness UNION ALL SELECT radius FROM searches', 'SET flash_hnsw.rewrite_order = on'), index_scan(), 'the setting stops at a security barrier');
 
 # No vector is read before this is planned, so the library is loaded while that is under way.
 like(

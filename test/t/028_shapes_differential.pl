@@ -139,6 +139,7 @@ try_shapes(shapes => \@SHAPES, cases => 40, rounds => 10, through_index => 0.5);
 # NULL and NaN lead a descending order, which only a scan of all rows can give; so these are exact.
 for my $template (
 	'SELECT max(1 - (D)), id / 4 ROWS GROUP BY 2 ORDER BY 1 DESC, 2 PAGE',
+	'SELECT * FROM (SELECT DISTINCT ON (2) 1 - (D) AS s, id / 40 ROWS ORDER BY 2, 1 DESC) s WHERE s > -9 ORDER BY 1 DESC, 2 PAGE',
 	'SELECT 1 - min(D), id / 2 ROWS GROUP BY 2 ORDER BY 1 DESC, 2 PAGE',
 	'SELECT * FROM (SELECT DISTINCT ON (2) 1 - (D) AS s, id / 4 ROWS ORDER BY 2, 1 DESC) s ORDER BY 1 DESC NULLS LAST, 2 PAGE')
 {

@@ -7,10 +7,12 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
+#include "optimizer/paths.h"
 #include "optimizer/tlist.h"
 #include "parser/parse_coerce.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
+#include "utils/selfuncs.h"
 
 #include "core/search/stream.h"
 #include "pg/planner/goal.h"
@@ -335,4 +337,34 @@ flash_goal_rows(PlannerInfo *root, const FlashGoal *goal)
 	if (!IsA(count, Const) || count->constisnull)
 		return FLASH_BASE_ROWS;
 	return Max((double) DatumGetInt64(count->constvalue), 1);
+}
+
+List *
+flash_goal_group_keys(PlannerInfo *root, const FlashGoal *goal)
+{
+	return make_pathkeys_for_sortclauses(root, goal->group_clause, root->processed_tlist);
+}
+
+double
+flash_goal_groups(PlannerInfo *root, const FlashGoal *goal)
+{
+	List *keys = get_sortgrouplist_exprs(goal->group_clause, root->processed_tlist);
+	Cardinality *estimates = palloc(sizeof(Cardinality) * root->simple_rel_array_size);
+	double most_rows = 1;
+	double groups;
+
+	if (flash_goal_group_keys(root, goal) == NIL)
+		return 1;
+	for (int i = -1; (i = bms_next_member(root->all_baserels, i)) >= 0;)
+	{
+		RelOptInfo *rel = root->simple_rel_array[i];
+
+		estimates[i] = rel->rows;
+		rel->rows = Max(rel->rows, rel->tuples);
+		most_rows = Max(most_rows, rel->rows);
+	}
+	groups = estimate_num_groups(root, keys, most_rows, NULL, NULL);
+	for (int i = -1; (i = bms_next_member(root->all_baserels, i)) >= 0;)
+		root->simple_rel_array[i]->rows = estimates[i];
+	return groups;
 }

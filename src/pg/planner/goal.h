@@ -59,4 +59,11 @@ extern void flash_pursue_goal(PlannerInfo *root, const FlashGoal *goal, PathKey 
 /* An estimate of `count`. */
 extern double flash_goal_rows(PlannerInfo *root, const FlashGoal *goal);
 
+/* The pathkeys that tell groups apart. There are none if the query has at most one group. */
+extern List *flash_goal_group_keys(PlannerInfo *root, const FlashGoal *goal);
+
+/* How many groups there would be if the tables' conditions, whose estimates may be wrong, kept all.
+ */
+extern double flash_goal_groups(PlannerInfo *root, const FlashGoal *goal);
+
 #endif

@@ -11,6 +11,7 @@
 #include "pg/planner/goal_scan.h"
 #include "pg/planner/groups_path.h"
 #include "pg/planner/inheritance.h"
+#include "pg/planner/loop_path.h"
 #include "pg/planner/radius.h"
 #include "pg/planner/scan_path.h"
 #include "pg/planner/sort_path.h"
@@ -29,7 +30,7 @@ find_indirect_goal(PlannerInfo *root, FlashGoal *goal)
 		   flash_find_goal(root, goal) && flash_goal_is_indirect(goal);
 }
 
-/* Is there such a goal, and an index to serve it, if need be with another table's help? */
+/* Is there a goal, and an index to serve it, if need be with another table's help? */
 static bool
 find_served_goal(PlannerInfo *root, FlashGoal *goal)
 {
@@ -45,7 +46,7 @@ find_served_goal(PlannerInfo *root, FlashGoal *goal)
 			Relids table = flash_named_table(root, rel)->relids;
 			FlashOuterRow others = {bms_difference(root->all_baserels, table), NIL};
 
-			found = found || find_indirect_goal(root, goal);
+			found = found || flash_find_goal(root, goal);
 			if (!found)
 				return false;
 			if (flash_index_serves_goal(root, lfirst(cell), goal, &others))
@@ -124,6 +125,9 @@ prepare_joins(PlannerInfo *root)
 	FlashGoal goal;
 
 	if (!find_served_goal(root, &goal))
+		return;
+	flash_invite_loop(root, goal.rows.expr);
+	if (!flash_goal_is_indirect(&goal))
 		return;
 	for (int i = -1; (i = bms_next_member(root->all_baserels, i)) >= 0;)
 	{
@@ -274,7 +278,7 @@ offer_results(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, Rel
 	if (next_upper_hook != NULL)
 		next_upper_hook(root, stage, input, output, extra);
 	if ((stage != UPPERREL_GROUP_AGG && stage != UPPERREL_WINDOW && stage != UPPERREL_DISTINCT) ||
-		IS_OTHER_REL(output) || !find_served_goal(root, &goal))
+		IS_OTHER_REL(output) || !find_served_goal(root, &goal) || !flash_goal_is_indirect(&goal))
 		return;
 	if (stage == UPPERREL_WINDOW && goal.ranks)
 		offer_ranks(root, output, &goal);

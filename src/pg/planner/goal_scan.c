@@ -50,23 +50,15 @@ match_same_query(const Match *match, FlashSortKey key, FlashScore *score)
 	return match_key(match, key, score) && equal(score->query, match->score.query);
 }
 
-/* Are all rows that tie for the first place by `key` among those that tie for the best score? */
-static bool
-picks_among_best(const Match *match, FlashSortKey key)
-{
-	FlashScore score;
-
-	return match_same_query(match, key, &score) &&
-		   (!score.rounds || equal(key.expr, match->goal->score.expr));
-}
-
-/* Is it (array_agg(x ORDER BY distance))[1], which is how GROUP BY names the best row? */
+/* Is it (array_agg(x ORDER BY distance))[1], which is how GROUP BY names one of the best rows? */
 static bool
 is_best_element(const Match *match, const SubscriptingRef *element)
 {
 	const Aggref *array = (const Aggref *) element->refexpr;
 	const Const *subscript;
+	const FlashSortKey *best = &match->goal->best;
 	FlashSortKey key;
+	FlashScore score;
 
 	if (!IsA(array, Aggref) || array->aggfnoid != F_ARRAY_AGG_ANYNONARRAY ||
 		array->aggorder == NIL || array->aggfilter != NULL || element->reflowerindexpr != NIL ||
@@ -76,7 +68,8 @@ is_best_element(const Match *match, const SubscriptingRef *element)
 	return IsA(subscript, Const) && !subscript->constisnull &&
 		   DatumGetInt32(subscript->constvalue) == 1 &&
 		   flash_key_of_clause(linitial(array->aggorder), array->args, &key) &&
-		   picks_among_best(match, key);
+		   match_same_query(match, key, &score) && key.descends == best->descends &&
+		   !key.nulls_first && (!score.rounds || equal(key.expr, best->expr));
 }
 
 static bool
@@ -110,7 +103,8 @@ groups_have_one_score(const Match *match, const RelOptInfo *table)
 
 /*
  * A group is given only its best rows. That is all of them if they are at one distance; or else it
- * is all that min() needs, and no aggregate may be asked for that needs more.
+ * is all that min() needs, and no aggregate may be asked for that needs more. Rows that tie when
+ * rounded must come together.
  */
 static bool
 best_rows_suffice(Match *match)
@@ -120,7 +114,7 @@ best_rows_suffice(Match *match)
 	const RelOptInfo *table = flash_named_table(root, match->index->rel);
 
 	if (match->goal->grouping != FLASH_BY_AGGREGATES)
-		return picks_among_best(match, match->goal->best);
+		return !match->best.rounds || equal(match->goal->best.expr, match->goal->score.expr);
 	return groups_have_one_score(match, table) ||
 		   !needs_other_rows((Node *) list_make2(root->processed_tlist, query->havingQual),
 							 match) ||
@@ -180,8 +174,8 @@ make_number_test(const Match *match, List *waivers)
 
 /*
  * A threshold on a group's best row drops the group just if it would drop all of its rows. So the
- * scan may test it too, and end there. That needs the best row to be the nearest, and a threshold
- * that is sure to keep near rows.
+ * scan may test it too, and end there. That needs a threshold that is sure to keep near rows, and
+ * the best row to be the nearest, not a NULL or a NaN that would fail it.
  */
 static List *
 thresholds_on_groups(const Match *match)
@@ -190,6 +184,7 @@ thresholds_on_groups(const Match *match)
 	ListCell *cell;
 
 	if (match->goal->grouping == FLASH_UNGROUPED || match->best.rounds ||
+		match->goal->best.nulls_first ||
 		(match->goal->grouping == FLASH_BY_AGGREGATES && match->goal->group_clause == NIL))
 		return NIL;
 	foreach (cell, conditions_on_groups(match))
@@ -203,7 +198,8 @@ thresholds_on_groups(const Match *match)
 			continue;
 		clause = for_scan(match, clause);
 		if (!flash_match_threshold(clause, flash_measure_of(match->index), &threshold) ||
-			threshold.score.has_open_factor || !equal(threshold.score.query, match->score.query))
+			threshold.score.has_open_factor || (match->best.descends && !threshold.is_least) ||
+			!equal(threshold.score.query, match->score.query))
 			continue;
 		thresholds = lappend(thresholds, clause);
 		if (threshold.is_least && !match->best.descends)
@@ -212,14 +208,25 @@ thresholds_on_groups(const Match *match)
 	return thresholds;
 }
 
+/* The scan would then have to read all rows, to learn that there are no more groups. */
+static bool
+takes_all_groups(PlannerInfo *root, const FlashGoal *goal)
+{
+	return flash_goal_group_keys(root, goal) != NIL &&
+		   flash_goal_rows(root, goal) >= flash_goal_groups(root, goal);
+}
+
+/* A lone table's scan claims all of its rows, so that no low estimate makes a sort of them seem
+ * cheap. */
 Path *
 flash_goal_scan(PlannerInfo *root, IndexOptInfo *index, const FlashGoal *goal, FlashOuterRow *outer)
 {
 	Match match = {.root = root, .index = index, .goal = goal, .outer = outer};
 	FlashSortKey rows = goal->rows;
 	FlashOrder order;
+	Path *path;
 
-	if (!match_goal(&match))
+	if (!match_goal(&match) || takes_all_groups(root, goal))
 		return NULL;
 	rows.expr = flash_bind_outer_row(root, outer, rows.expr);
 	order = (FlashOrder){
@@ -235,5 +242,8 @@ flash_goal_scan(PlannerInfo *root, IndexOptInfo *index, const FlashGoal *goal, F
 	if (order.pathkey == NULL)
 		return NULL;
 	flash_add_conditions(root, index->rel, thresholds_on_groups(&match));
-	return flash_scan_path(root, index, &order);
+	path = flash_scan_path(root, index, &order);
+	if (path != NULL && bms_membership(root->all_baserels) == BMS_SINGLETON)
+		path->rows = Max(path->rows, index->rel->tuples);
+	return path;
 }

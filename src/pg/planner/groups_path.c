@@ -7,7 +7,6 @@
 #include "optimizer/paths.h"
 #include "optimizer/prep.h"
 #include "optimizer/tlist.h"
-#include "utils/selfuncs.h"
 
 #include "pg/executor/groups_node.h"
 #include "pg/executor/pass_through.h"
@@ -54,21 +53,13 @@ expected_order(const PlannerInfo *root, const FlashGoal *goal)
 	return list_concat_unique_ptr(list_copy(root->sort_pathkeys), root->distinct_pathkeys);
 }
 
-static double
-count_groups(PlannerInfo *root, const FlashGoal *goal, const Path *rows)
-{
-	return estimate_num_groups(root,
-							   get_sortgrouplist_exprs(goal->group_clause, root->processed_tlist),
-							   rows->rows, NULL, NULL);
-}
-
-/* Without GROUP BY, only the first of the rows is read. */
+/* If there is one group, only the first of the rows is read. */
 static Path *
 create_best_rows(PlannerInfo *root, RelOptInfo *output, const FlashGoal *goal, Path *rows)
 {
 	CustomPath *node = makeNode(CustomPath);
 	PathTarget *target = copy_pathtarget(rows->pathtarget);
-	List *keys = make_pathkeys_for_sortclauses(root, goal->group_clause, root->processed_tlist);
+	List *keys = flash_goal_group_keys(root, goal);
 	PathKey *best = flash_make_pathkey(root, goal->best);
 	PathKey *score = flash_make_pathkey(root, goal->score);
 	Path *sorts;
@@ -81,15 +72,15 @@ create_best_rows(PlannerInfo *root, RelOptInfo *output, const FlashGoal *goal, P
 	sorts = (Path *) create_sort_path(root, output, rows,
 									  lcons(score, list_copy(expected_order(root, goal))), -1);
 	sorts = (Path *) create_sort_path(root, output, sorts,
-									  list_concat(keys, list_make2(best, score)), -1);
+									  list_concat_copy(keys, list_make2(best, score)), -1);
 
 	node->path = *rows;
 	node->path.type = T_CustomPath;
 	node->path.pathtype = T_CustomScan;
 	node->path.parent = output;
 	node->path.pathkeys = NIL;
-	node->path.rows = count_groups(root, goal, rows);
-	if (goal->group_clause == NIL)
+	node->path.rows = flash_goal_groups(root, goal);
+	if (keys == NIL)
 		node->path.total_cost =
 			rows->startup_cost + (rows->total_cost - rows->startup_cost) / rows->rows;
 	node->path.parallel_safe &= is_parallel_safe(root, (Node *) goal->count);

@@ -1,9 +1,11 @@
 #include "postgres.h"
 
+#include "nodes/makefuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
+#include "optimizer/restrictinfo.h"
 
 #include "pg/base/compatibility.h"
 #include "pg/planner/goal_scan.h"
@@ -65,7 +67,6 @@ scan_leaf(PlannerInfo *root, Loop *loop, RelOptInfo *leaf, const FlashGoal *goal
 	ListCell *cell;
 
 	rel->rows = clamp_row_est(rel->rows * clauselist_selectivity(root, bound, 0, JOIN_INNER, NULL));
-	rel->consider_parallel = false;
 	foreach (cell, flash_rewriting_indexes(root, rel))
 	{
 		Path *path = goal != NULL ? flash_goal_scan(root, lfirst(cell), goal, &loop->row)
@@ -183,6 +184,22 @@ offer_loops(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer, RelOptInfo *
 	if (!add_ordered_loop(root, &loop, leaves) && joins_on_inequality(&loop))
 		add_radius_loop(root, &loop, leaves);
 	MemoryContextSwitchTo(caller);
+}
+
+/* The server links the sides of an outer join that has lost its conditions in the same way. */
+void
+flash_invite_loop(PlannerInfo *root, Expr *score)
+{
+	Relids tables = pull_varnos(root, (Node *) score);
+	RestrictInfo *link;
+
+	if (bms_membership(tables) != BMS_MULTIPLE || bms_num_members(root->all_baserels) <= 2 ||
+		!bms_is_subset(tables, root->all_baserels))
+		return;
+	link = make_simple_restrictinfo(root, (Expr *) makeBoolConst(true, false));
+	link->required_relids = tables;
+	for (int i = -1; (i = bms_next_member(tables, i)) >= 0;)
+		root->simple_rel_array[i]->joininfo = lappend(root->simple_rel_array[i]->joininfo, link);
 }
 
 void

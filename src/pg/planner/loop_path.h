@@ -7,6 +7,11 @@
 #ifndef FLASH_PG_PLANNER_LOOP_PATH_H
 #define FLASH_PG_PLANNER_LOOP_PATH_H
 
+#include "nodes/pathnodes.h"
+
 extern void flash_install_loop_hook(void);
+
+/* Have the planner try to join the tables that a score reads, though no condition links them. */
+extern void flash_invite_loop(PlannerInfo *root, Expr *score);
 
 #endif

@@ -79,15 +79,19 @@ may_decide_access(const PlannerInfo *root)
 	return false;
 }
 
+/* Of a UNION ALL it is not known which member is being planned, so any barrier there counts. */
 static bool
 is_behind_barrier(const PlannerInfo *root)
 {
 	for (; root->parent_root != NULL; root = root->parent_root)
 	{
+		const PlannerInfo *parent = root->parent_root;
 		const RelOptInfo *rel = flash_place_in_parent(root);
 
-		if (rel != NULL && root->parent_root->simple_rte_array[rel->relid]->security_barrier)
-			return true;
+		for (int i = 1; i < parent->simple_rel_array_size; i++)
+			if ((rel == NULL || rel->relid == (Index) i) &&
+				parent->simple_rte_array[i]->security_barrier)
+				return true;
 	}
 	return false;
 }

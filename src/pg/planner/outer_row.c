@@ -87,6 +87,18 @@ flash_bind_conditions(PlannerInfo *root, const RelOptInfo *rel, FlashOuterRow *o
 	return (List *) flash_translate(root, rel, flash_bind_outer_row(root, outer, (Expr *) clauses));
 }
 
+/* Paths that have been made will test the table's new conditions too. */
+static void
+keep_from_workers(RelOptInfo *rel)
+{
+	ListCell *cell;
+
+	rel->consider_parallel = false;
+	rel->partial_pathlist = NIL;
+	foreach (cell, rel->pathlist)
+		((Path *) lfirst(cell))->parallel_safe = false;
+}
+
 /* They come after the table's policies, as the query's own conditions do. */
 List *
 flash_add_conditions(PlannerInfo *root, RelOptInfo *rel, List *clauses)
@@ -102,6 +114,8 @@ flash_add_conditions(PlannerInfo *root, RelOptInfo *rel, List *clauses)
 		info->leakproof = !contain_leaked_vars(lfirst(cell));
 		infos = lappend(infos, info);
 	}
+	if (rel->consider_parallel && !is_parallel_safe(root, (Node *) clauses))
+		keep_from_workers(rel);
 	rel->baserestrictinfo = list_concat_copy(rel->baserestrictinfo, infos);
 	foreach (cell, rel->indexlist)
 	{
@@ -118,6 +132,7 @@ flash_copy_table(const RelOptInfo *rel)
 	RelOptInfo *copy = memcpy(palloc(sizeof(RelOptInfo)), rel, sizeof(RelOptInfo));
 	ListCell *cell;
 
+	copy->consider_parallel = false;
 	copy->indexlist = list_copy(rel->indexlist);
 	foreach (cell, copy->indexlist)
 	{

@@ -23,7 +23,7 @@ extern Expr *flash_bind_outer_row(PlannerInfo *root, FlashOuterRow *outer, Expr 
 extern List *flash_bind_conditions(PlannerInfo *root, const RelOptInfo *rel, FlashOuterRow *outer,
 								   List *infos);
 
-/* A copy that has its own indexes, and so can be given other conditions. */
+/* A copy that has its own indexes, and so can be given other conditions. It is not for workers. */
 extern RelOptInfo *flash_copy_table(const RelOptInfo *rel);
 
 /* Returns their RestrictInfos. The estimates stay as they are. */
