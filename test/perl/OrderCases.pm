@@ -167,6 +167,9 @@ sub sql_of
 	return $template =~ s/\b([A-Z_]+)\b/$text{$1} \/\/ $1/ger;
 }
 
+my @JOIN_CONDITIONS = ('', ' AND documents.id % 11 < 3', ' AND documents.id BETWEEN 1300 AND 1700');
+my $raced_cases = 0;
+
 sub random_case
 {
 	my %case = (
@@ -176,6 +179,13 @@ sub random_case
 		distance => sprintf('v %s noise(%d, 24)', pick('<->', '<=>'), pick(int rand 500, 5000 + int rand 5000)));
 
 	$case{where} .= ' AND open' if $case{from} =~ /documents/;
+
+	# With sorts allowed a join is raced, and the sorted plan wins sooner if the join keeps few rows.
+	if ($case{from} =~ /documents/ && "@case{qw(where session)}" !~ /random|volatile|custom_scan/)
+	{
+		$case{session} .= ' RESET enable_sort; RESET enable_seqscan;';
+		$case{where} .= $JOIN_CONDITIONS[ $raced_cases++ % @JOIN_CONDITIONS ];
+	}
 	$case{passing} = parse_rows(
 		query($node, "$case{session} SELECT $case{distance}, id FROM $case{from} WHERE $case{where}"));
 	$case{is_real} = { map { ("$_->[1] $_->[0]" => 1) } @{ $case{passing} } };

@@ -40,7 +40,8 @@ sub served
 	my $plan = analyzed($sql, $settings);
 	my ($used) = $plan =~ /Buffers: shared hit=(\d+)/;
 
-	ok( $plan =~ /Custom Scan \(FlashScan\).*Index Name: \w+\s+Order By:.*Strategy: (?:$strategy)\n/s
+	ok( $plan =~ /Custom Scan \(FlashScan\).*Index Name: \w+\s+Order By:/s
+		  && $plan =~ /(?:Strategy|Winner): (?:$strategy)\n/
 		  && $used <= $buffers,
 		"$name: $strategy, within $buffers buffers") || diag $plan;
 }
@@ -65,10 +66,10 @@ filtered(q{jsonb_path_match(meta, '$.year >= $value', '{"value": 2005}') AND met
 filtered('tenant = 7', 'exact|sketches', 300);
 filtered(q{tenant = ANY ('{7,8}')}, 'exact|sketches', 400);
 filtered('topic = 12', 'sketches', 600);
-filtered(q{tenant IN (SELECT id FROM collections WHERE name = 'c7')}, 'exact|sketches', 300);
+filtered(q{tenant IN (SELECT id FROM collections WHERE name = 'c7')}, 'exact|sketches|sorted', 300);
 served('a join to a collection',
 	"SELECT items.id FROM items JOIN collections c ON c.id = tenant WHERE name = 'c7' $nearest",
-	'exact|sketches', 300);
+	'exact|sketches|sorted', 300);
 
 my $radius = query($node, "SELECT (v <-> $q) + 0 FROM items ORDER BY 1 OFFSET 4 LIMIT 1");
 for my $threshold ("v <-> $q < $radius", "$radius > $q <-> v", "1 - (v <-> $q) / 2 > 1 - $radius / 2 + 1e-9")

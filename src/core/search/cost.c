@@ -38,6 +38,12 @@
  */
 #define PRIOR_ROWS 3
 
+/*
+ * The costs above hold for a warm cache, and favour ways that touch many pages lightly. So those
+ * may take only this multiple of an exact scan's buffer accesses, after which the scan is exact.
+ */
+#define WORK_OVER_EXACT 1.5
+
 /* What the planner assumes of a scan. Higher values give small tables to a sort sooner. */
 #define TYPICAL_HOPS 100
 #define OPERATORS_PER_HOP 16
@@ -124,10 +130,11 @@ share_near_query(const FlashScanStats *stats)
 		   (stats->tested + PRIOR_ROWS * prior);
 }
 
+/* Rows that fail on their distance, as before a keyset page, are expected to last as long again. */
 static double
 rows_wanted(const FlashScanStats *stats)
 {
-	return (double) flash_stream_rows_sought(stats->stream);
+	return (double) flash_stream_rows_sought(stats->stream) + 2 * stats->too_near;
 }
 
 /* The rank, among all rows, of the last that is wanted. */
@@ -205,7 +212,8 @@ sketches_cost(const FlashScanStats *stats, Restriction by)
 static double
 exact_cost(const FlashScanStats *stats, Restriction by)
 {
-	double passing = stats->rows * fmin(stats->expected_share, share_near_query(stats));
+	double passing = stats->rows * fmax(fmin(stats->expected_share, share_near_query(stats)),
+										stats->sampled_share);
 
 	return by.pages * PAGE_COST + by.admitted * (ROW_COST + stats->test_cost * OPERATOR_COST) +
 		   fmin(passing, by.admitted) *
@@ -237,6 +245,34 @@ flash_cheapest_strategy(const FlashScanStats *stats)
 		if (strategy_cost(stats, strategy) < strategy_cost(stats, best))
 			best = strategy;
 	return best;
+}
+
+double
+flash_step_work(const FlashScanStats *stats, FlashStrategy strategy)
+{
+	Restriction by = present_restriction(stats);
+
+	if (strategy == FLASH_STRATEGY_EXACT)
+		return 0;
+	if (strategy == FLASH_STRATEGY_SKETCHES)
+		return by.allowed * stats->rows + rows_fetched(stats, by);
+	return fmax(FLASH_SHORTEST_WALK + (double) stats->stream->horizon - stats->stream->search->hops,
+				0);
+}
+
+/* Only the rows that have been seen to pass count, as this bounds the harm of a wrong estimate. */
+bool
+flash_exceeds_budget(const FlashScanStats *stats, double work)
+{
+	Restriction by = present_restriction(stats);
+	double share =
+		fmax(stats->sampled_share, offered_share(stats) * stats->passed / fmax(stats->tested, 1));
+	double exact = by.pages;
+
+	if (stats->toasted)
+		exact += FLASH_DETOAST_WORK * fmin(share * stats->rows, by.admitted);
+	return stats->work + stats->stream->search->hops + work >
+		   WORK_OVER_EXACT * exact + FLASH_SHORTEST_WALK;
 }
 
 /*

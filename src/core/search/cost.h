@@ -9,6 +9,10 @@
 #include "core/search/stream.h"
 #include "core/search/tid_set.h"
 
+/* Buffer accesses: the least that a search takes, and those that fetch a vector from TOAST. */
+#define FLASH_SHORTEST_WALK 100
+#define FLASH_DETOAST_WORK 3
+
 typedef enum FlashStrategy
 {
 	FLASH_STRATEGY_WALK,
@@ -36,15 +40,26 @@ typedef struct FlashScanStats
 	bool steered;           /* by all those restrictions */
 
 	double expected_share; /* that passes everything */
+	double sampled_share;  /* that a sample has shown to, or zero */
 	double key_share;      /* that passes the key conditions */
 	bool counted;          /* key_share is that of the allowed nodes, by a count */
+
+	double work; /* buffer accesses so far, but for the present walk's hops */
 
 	/* Candidates near the query. */
 	double tested;
 	double passed;
+	double too_near; /* of those, the ones that then failed a condition on their distance */
 } FlashScanStats;
 
 extern FlashStrategy flash_cheapest_strategy(const FlashScanStats *stats);
+
+/* About how many buffer accesses a strategy makes before it is next reviewed. */
+extern double flash_step_work(const FlashScanStats *stats, FlashStrategy strategy);
+
+/* Would so many more accesses put the query too far above an exact scan's, however fast they are?
+ */
+extern bool flash_exceeds_budget(const FlashScanStats *stats, double work);
 
 /* Does it pay to run a bitmap that should leave `share`, and descends its index so many times? */
 extern bool flash_bitmap_pays(const FlashScanStats *stats, double share, bool is_btree,

@@ -9,6 +9,7 @@
 #include "pg/catalog/options.h"
 #include "pg/planner/goal_path.h"
 #include "pg/planner/loop_path.h"
+#include "pg/planner/race_path.h"
 #include "pg/planner/scan_path.h"
 #include "pg/planner/sort_path.h"
 #include "pg/storage/model_pages.h"
@@ -30,4 +31,5 @@ _PG_init(void)
 	flash_install_sort_hook();
 	flash_install_goal_hooks();
 	flash_install_loop_hook();
+	flash_install_race_hooks();
 }

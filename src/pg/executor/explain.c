@@ -98,3 +98,12 @@ flash_explain_sort_keys(Plan *plan, const Sort *keys, List *ancestors, ExplainSt
 	}
 	ExplainPropertyList("Sort Key", texts, explain);
 }
+
+void
+flash_explain_winner(int64 ordered, int64 sorted, ExplainState *explain)
+{
+	if (ordered > 0)
+		ExplainPropertyText("Winner", sorted > 0 ? "ordered, sorted" : "ordered", explain);
+	else if (sorted > 0)
+		ExplainPropertyText("Winner", "sorted", explain);
+}

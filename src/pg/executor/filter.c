@@ -43,10 +43,7 @@ flash_filter_init(FlashFilter *filter, const FlashScanPlan *plan, CustomScanStat
 		filter->key_arguments =
 			lappend(filter->key_arguments, ExecInitExpr(key_argument(lfirst(cell)), state));
 	if (plan->join_test != NULL)
-	{
-		filter->join_array = ExecInitExpr((Expr *) join_parameter(plan), state);
 		filter->join_value = ExecInitExpr(linitial(plan->join_test->args), state);
-	}
 	foreach (cell, children)
 		filter->bitmaps = lappend(filter->bitmaps, ExecInitNode(lfirst(cell), state->state, flags));
 	node->custom_ps = filter->bitmaps;
@@ -97,10 +94,11 @@ flash_filter_start(FlashFilter *filter)
 void
 flash_filter_rescan(FlashFilter *filter)
 {
-	bool outdated = false;
+	bool outdated = filter->is_decided;
 	ListCell *cell;
 
-	filter->join_pending = filter->join_array != NULL;
+	filter->join_pending = filter->join_value != NULL;
+	filter->join_work = 0;
 	filter->join_keys = NULL;
 	foreach (cell, filter->bitmaps)
 	{
@@ -116,31 +114,38 @@ flash_filter_rescan(FlashFilter *filter)
 	filter->tids = NULL;
 	filter->bitmaps_run = 0;
 	filter->bitmap_share = 1;
+	filter->is_decided = false;
 }
 
-void
-flash_filter_run_join(FlashFilter *filter)
+bool
+flash_filter_run_join(FlashFilter *filter, double work)
 {
 	const FlashScanPlan *plan = filter->plan;
-	bool is_null;
-	ArrayType *keys = DatumGetArrayTypeP(
-		ExecEvalExpr(filter->join_array, filter->node->ps.ps_ExprContext, &is_null));
+	ParamExecData *array =
+		&filter->node->ps.state->es_param_exec_vals[join_parameter(plan)->paramid];
+	ArrayType *keys;
 
-	Assert(filter->join_pending && !is_null && CurrentMemoryContext == filter->cursor->context);
+	Assert(filter->join_pending && CurrentMemoryContext == filter->cursor->context);
+	filter->join_work = work;
+	if (!flash_read_join_keys(array, work))
+		return false;
 	filter->join_pending = false;
+	filter->join_key_count = flash_most_join_keys();
+	if (array->isnull)
+		return true;
+	keys = DatumGetArrayTypeP(array->value);
 	filter->join_key_count = ArrayGetNItems(ARR_NDIM(keys), ARR_DIMS(keys));
-	if (filter->join_key_count >= plan->max_join_keys)
-		return;
 	filter->join_keys = flash_join_keys(plan->join_test, keys);
 	if (plan->join_column != 0)
 		restrict_keys(filter, plan->join_column, (Expr *) plan->join_test,
 					  (NullableDatum){PointerGetDatum(keys), false});
+	return true;
 }
 
 bool
 flash_filter_needs_join(const FlashFilter *filter, const PlanState *bitmap)
 {
-	return filter->join_array != NULL &&
+	return filter->join_value != NULL &&
 		   bms_is_member(join_parameter(filter->plan)->paramid, bitmap->plan->extParam);
 }
 
@@ -155,6 +160,30 @@ flash_filter_next_bitmap(const FlashFilter *filter)
 	return filter->join_keys == NULL && flash_filter_needs_join(filter, bitmap) ? NULL : bitmap;
 }
 
+/* The set changes in place, since a walk may be steered by it. */
+static void
+admit_only(FlashFilter *filter, FlashTidSet *tids)
+{
+	if (filter->tids == NULL)
+		filter->tids = tids;
+	else
+	{
+		flash_tid_set_intersect(filter->tids, tids);
+		flash_tid_set_free(tids);
+	}
+	filter->admitted =
+		flash_tid_set_count(filter->tids, filter->plan->rows / Max(filter->tids->blocks, 1));
+	flash_cursor_restrict_tids(filter->cursor, filter->tids);
+}
+
+void
+flash_filter_decide(FlashFilter *filter, FlashTidSet *passing)
+{
+	admit_only(filter, passing);
+	filter->bitmaps_run = list_length(filter->bitmaps);
+	filter->is_decided = true;
+}
+
 bool
 flash_filter_run_bitmap(FlashFilter *filter, double most_rows)
 {
@@ -166,17 +195,8 @@ flash_filter_run_bitmap(FlashFilter *filter, double most_rows)
 	if (tids == NULL)
 		return false;
 	filter->bitmaps_run++;
-	if (filter->tids == NULL)
-		filter->tids = tids;
-	else
-	{
-		flash_tid_set_intersect(filter->tids, tids);
-		flash_tid_set_free(tids);
-	}
 	filter->bitmap_share *= Min(bitmap->plan->plan_rows / filter->plan->rows, 1);
-	filter->admitted =
-		flash_tid_set_count(filter->tids, filter->plan->rows / Max(filter->tids->blocks, 1));
-	flash_cursor_restrict_tids(filter->cursor, filter->tids);
+	admit_only(filter, tids);
 	return true;
 }
 

@@ -21,9 +21,9 @@ typedef struct FlashFilter
 	ExprState *conditions;
 	List *key_arguments; /* an ExprState, or NULL, for each key condition */
 
-	ExprState *join_array; /* NULL without a join */
-	ExprState *join_value;
+	ExprState *join_value; /* NULL without a join */
 	bool join_pending;
+	double join_work;         /* that has proved too little to read its keys */
 	FlashJoinKeys *join_keys; /* once they are known */
 	int join_key_count;
 
@@ -32,6 +32,7 @@ typedef struct FlashFilter
 	double bitmap_share; /* that the planner expected those to leave */
 	FlashTidSet *tids;   /* their intersection; NULL before the first */
 	FlashTidCount admitted;
+	bool is_decided; /* `tids` are just the rows that pass */
 } FlashFilter;
 
 extern void flash_filter_init(FlashFilter *filter, const FlashScanPlan *plan, CustomScanState *node,
@@ -43,8 +44,11 @@ extern void flash_filter_start(FlashFilter *filter);
 /* Forget what the node's changed parameters outdate. */
 extern void flash_filter_rescan(FlashFilter *filter);
 
-/* Get the join's keys, in the cursor's memory context. If they are too many, there are none. */
-extern void flash_filter_run_join(FlashFilter *filter);
+/*
+ * Get the join's keys, in the cursor's memory context. If they are too many, there are none.
+ * Returns false, and the join is still pending, if that takes more than `work`.
+ */
+extern bool flash_filter_run_join(FlashFilter *filter, double work);
 
 /* The next bitmap, or NULL if there is none or it must wait for the join's keys. */
 extern const PlanState *flash_filter_next_bitmap(const FlashFilter *filter);
@@ -52,6 +56,9 @@ extern bool flash_filter_needs_join(const FlashFilter *filter, const PlanState *
 
 /* Returns false, and the bitmap is still the next, if it is a btree with more rows than this. */
 extern bool flash_filter_run_bitmap(FlashFilter *filter, double most_rows);
+
+/* Take over a set of the rows that pass, which leaves nothing for a bitmap to do. */
+extern void flash_filter_decide(FlashFilter *filter, FlashTidSet *passing);
 
 /* May the row pass, for all that is known without the heap? */
 static inline bool

@@ -1,10 +1,16 @@
 #include "postgres.h"
 
+#include "executor/executor.h"
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
 #include "utils/lsyscache.h"
+#include "utils/memutils.h"
 
 #include "pg/executor/join_keys.h"
+#include "pg/executor/rival.h"
+
+/* Bytes of work_mem for a key, in the array and in its hash table. */
+#define BYTES_PER_KEY 64
 
 /* Keys of one bucket are chained by their numbers, which start at one. */
 typedef struct Link
@@ -23,6 +29,65 @@ struct FlashJoinKeys
 	uint32 *buckets;
 	uint32 mask;
 };
+
+int
+flash_most_join_keys(void)
+{
+	return (int) (Min((size_t) work_mem * 1024, MaxAllocSize) / BYTES_PER_KEY);
+}
+
+/* As the server does, this keeps the array until the InitPlan is run again. */
+static void
+set_parameter(ParamExecData *array, ArrayBuildState *keys)
+{
+	SubPlanState *init_plan = array->execPlan;
+
+	if (init_plan->curArray != PointerGetDatum(NULL))
+		pfree(DatumGetPointer(init_plan->curArray));
+	init_plan->curArray =
+		keys != NULL ? makeArrayResult(keys, CurrentMemoryContext) : PointerGetDatum(NULL);
+	*array = (ParamExecData){.value = init_plan->curArray, .isnull = keys == NULL};
+}
+
+/* A hashed SubPlan over the same plan must still learn that its parameters have changed. */
+bool
+flash_read_join_keys(ParamExecData *array, double work)
+{
+	const SubPlanState *init_plan = array->execPlan;
+	double deadline = (double) flash_work_clock() + work;
+	MemoryContext caller;
+	Bitmapset *changed;
+	ArrayBuildState *keys;
+	TupleTableSlot *row;
+
+	if (init_plan == NULL)
+		return true;
+	caller = MemoryContextSwitchTo(init_plan->planstate->state->es_query_cxt);
+	changed = bms_copy(init_plan->planstate->chgParam);
+	keys = initArrayResult(init_plan->subplan->firstColType, CurrentMemoryContext, true);
+	ExecReScan(init_plan->planstate);
+	for (row = ExecProcNode(init_plan->planstate);
+		 !TupIsNull(row) && (double) flash_work_clock() <= deadline &&
+		 keys->nelems < flash_most_join_keys();
+		 row = ExecProcNode(init_plan->planstate))
+	{
+		bool is_null;
+		Datum key = slot_getattr(row, 1, &is_null);
+
+		accumArrayResult(keys, key, is_null, keys->element_type, CurrentMemoryContext);
+	}
+	init_plan->planstate->chgParam = changed;
+	if (TupIsNull(row))
+		set_parameter(array, keys);
+	else
+	{
+		if (keys->nelems == flash_most_join_keys())
+			set_parameter(array, NULL);
+		MemoryContextDelete(keys->mcontext);
+	}
+	MemoryContextSwitchTo(caller);
+	return array->execPlan == NULL;
+}
 
 static uint32
 hash_of(FmgrInfo *function, Oid collation, Datum value)

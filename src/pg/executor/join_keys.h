@@ -5,10 +5,19 @@
 #ifndef FLASH_PG_EXECUTOR_JOIN_KEYS_H
 #define FLASH_PG_EXECUTOR_JOIN_KEYS_H
 
-#include "nodes/primnodes.h"
+#include "nodes/execnodes.h"
 #include "utils/array.h"
 
 typedef struct FlashJoinKeys FlashJoinKeys;
+
+/* As many as fit in work_mem. */
+extern int flash_most_join_keys(void);
+
+/*
+ * Set the parameter of an InitPlan that makes an array, unless it has its value: to NULL if there
+ * are too many keys. Returns false, with nothing kept, if that takes more than `work`.
+ */
+extern bool flash_read_join_keys(ParamExecData *array, double work);
 
 /* The operator of `test` must be hashable. The set is in the current context, and refers to `keys`.
  */

@@ -12,12 +12,43 @@
 #include "pg/executor/rank.h"
 #include "pg/storage/recent.h"
 
+/* Buffer accesses, to fetch a row and to find its partner by a btree. */
+#define JOINED_ROW_WORK 4
+
 /* A row's visible version, and the TID by which indexes know the row. */
 typedef struct VisibleRow
 {
 	FlashRowId root;
 	HeapTupleData tuple;
 } VisibleRow;
+
+/*
+ * A scan that has the keys of the only join looks them up as a rival's nested loop would. Unless
+ * the join drops rows, that rival can save no more than the walk's start and the second join of
+ * each row.
+ */
+static double
+most_to_save(const FlashScanState *state)
+{
+	if (!state->plan.knows_only_join || !state->rival->is_loop || state->filter.join_keys == NULL ||
+		state->rival->dropped_rows > 0)
+		return INFINITY;
+	return FLASH_SHORTEST_WALK + JOINED_ROW_WORK * (double) state->cursor.stream.returned;
+}
+
+bool
+flash_may_go_on(FlashScanState *state, double work)
+{
+	FlashRival *rival = state->rival;
+
+	if (rival == NULL)
+		return true;
+	flash_rival_take_turn(rival, work, most_to_save(state));
+	if (rival->status != FLASH_RIVAL_WON)
+		return true;
+	flash_stream_bypass(&state->cursor.stream);
+	return false;
+}
 
 static bool
 count_rejection(FlashScanState *state)
@@ -46,12 +77,32 @@ flash_row_passes(FlashScanState *state)
 	return passes_filter(state) && passes_thresholds(state);
 }
 
+/* The thresholds read the vector again, and would otherwise fetch it from TOAST each time. */
+static void
+detoast_vector(FlashScanState *state)
+{
+	const FlashReranker *reranker = state->reranker;
+	MemoryContext caller;
+	bool is_null;
+	Datum value;
+
+	if (state->threshold_conditions == NULL || reranker->column == 0)
+		return;
+	value = slot_getattr(reranker->slot, reranker->column, &is_null);
+	if (is_null || !VARATT_IS_EXTERNAL(DatumGetPointer(value)))
+		return;
+	caller = MemoryContextSwitchTo(state->node.ss.ps.ps_ExprContext->ecxt_per_tuple_memory);
+	reranker->slot->tts_values[reranker->column - 1] = PointerGetDatum(PG_DETOAST_DATUM(value));
+	MemoryContextSwitchTo(caller);
+}
+
 /* Returns false if the distance is NULL. */
 static bool
 measure(FlashScanState *state, double *distance)
 {
 	state->counters.reranked++;
 	*distance = NAN;
+	detoast_vector(state);
 	return state->cursor.query_values.dimensions > 0 &&
 		   flash_fetched_distance(state->reranker, state->cursor.query, distance);
 }
@@ -76,9 +127,13 @@ flash_rank_candidate(FlashStream *stream, FlashRowId row, double *distance)
 	FlashScanState *state = flash_state_of(stream);
 	ItemPointerData tid = flash_tid_from_row(row);
 
+	if (!flash_may_go_on(state, 0))
+		return false;
 	state->stats.tested++;
 	if (!flash_filter_admits(&state->filter, &tid))
 		return count_rejection(state);
+
+	state->stats.work++;
 
 	/* Most candidates that a set of TIDs tests are never fetched. */
 	if (state->filter.tids == NULL)
@@ -86,10 +141,12 @@ flash_rank_candidate(FlashStream *stream, FlashRowId row, double *distance)
 	if (!flash_fetch_row(state->reranker, tid) || !passes_filter(state))
 		return false;
 	measure(state, distance);
-	if (!is_wanted(state, *distance))
-		return false;
 	state->stats.passed++;
-	return true;
+	state->stats.work += state->stats.toasted ? FLASH_DETOAST_WORK : 0;
+	if (is_wanted(state, *distance))
+		return true;
+	state->stats.too_near++;
+	return false;
 }
 
 /* A descending order may begin with the rows that have no distance. */
@@ -140,9 +197,12 @@ find_visible_rows(FlashScanState *state, Buffer buffer, VisibleRow *rows)
 	return count;
 }
 
-/* The pin keeps the page's tuples in place while they are tested, and is then released. */
+/*
+ * Rank the page's rows, or add those that pass to a set if there is one. The pin keeps the tuples
+ * in place while they are tested, and is then released.
+ */
 static void
-rank_page(FlashScanState *state, Buffer buffer)
+read_page(FlashScanState *state, Buffer buffer, FlashTidSet *passing)
 {
 	VisibleRow rows[MaxHeapTuplesPerPage];
 	int count = find_visible_rows(state, buffer, rows);
@@ -150,17 +210,21 @@ rank_page(FlashScanState *state, Buffer buffer)
 	for (int i = 0; i < count; i++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		if (flash_stream_has_met(&state->cursor.stream, rows[i].root))
+		if (passing == NULL && flash_stream_has_met(&state->cursor.stream, rows[i].root))
 			continue;
 		ExecStoreBufferHeapTuple(&rows[i].tuple, state->reranker->slot, buffer);
-		rank_row(state, rows[i].root);
+		if (passing == NULL)
+			rank_row(state, rows[i].root);
+		else if (passes_filter(state))
+			flash_tid_set_add(passing, BufferGetBlockNumber(buffer),
+							  flash_tid_from_row(rows[i].root).ip_posid);
 	}
 	ExecClearTuple(state->reranker->slot);
 	ReleaseBuffer(buffer);
 }
 
 static void
-rank_table(FlashScanState *state)
+read_table(FlashScanState *state, FlashTidSet *passing)
 {
 	Relation table = state->node.ss.ss_currentRelation;
 	BlockNumber blocks = RelationGetNumberOfBlocks(table);
@@ -168,38 +232,56 @@ rank_table(FlashScanState *state)
 		blocks > (BlockNumber) NBuffers / 4 ? GetAccessStrategy(BAS_BULKREAD) : NULL;
 
 	PredicateLockRelation(table, state->node.ss.ps.state->es_snapshot);
-	for (BlockNumber block = 0; block < blocks; block++)
+	for (BlockNumber block = 0; block < blocks && flash_may_go_on(state, 0); block++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		rank_page(state, ReadBufferExtended(table, MAIN_FORKNUM, block, RBM_NORMAL, ring));
+		read_page(state, ReadBufferExtended(table, MAIN_FORKNUM, block, RBM_NORMAL, ring), passing);
 	}
 	FreeAccessStrategy(ring);
 }
 
-/* The next page is called for while this one is ranked. */
+/* The next page is called for while this one is read. */
 static void
-rank_tids(FlashScanState *state, const FlashTidSet *tids)
+read_tids(FlashScanState *state, const FlashTidSet *tids, FlashTidSet *passing)
 {
 	Relation table = state->node.ss.ss_currentRelation;
 	BlockNumber next = flash_tid_set_next_block(tids, 0);
 
-	while (next < tids->blocks)
+	while (next < tids->blocks && flash_may_go_on(state, 0))
 	{
 		Buffer buffer = flash_read_recent(table, next);
 
 		next = flash_tid_set_next_block(tids, next + 1);
 		__builtin_prefetch(flash_expect_page(table, next));
-		rank_page(state, buffer);
+		read_page(state, buffer, passing);
 		CHECK_FOR_INTERRUPTS();
 	}
+}
+
+static void
+read_admitted(FlashScanState *state, FlashTidSet *passing)
+{
+	if (state->filter.tids != NULL)
+		read_tids(state, state->filter.tids, passing);
+	else
+		read_table(state, passing);
+}
+
+/* A set lasts beyond the query, as a bitmap's does. */
+void
+flash_test_all(FlashScanState *state)
+{
+	MemoryContext caller = MemoryContextSwitchTo(state->node.ss.ps.state->es_query_cxt);
+	FlashTidSet *passing = flash_tid_set_create((BlockNumber) state->stats.pages);
+
+	read_admitted(state, passing);
+	MemoryContextSwitchTo(caller);
+	flash_filter_decide(&state->filter, passing);
 }
 
 void
 flash_rank_all(FlashScanState *state)
 {
 	flash_stream_bypass(&state->cursor.stream);
-	if (state->filter.tids != NULL)
-		rank_tids(state, state->filter.tids);
-	else
-		rank_table(state);
+	read_admitted(state, NULL);
 }

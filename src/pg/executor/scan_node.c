@@ -164,7 +164,7 @@ next_row(ScanState *node)
 
 	if (state->cursor.stage == FLASH_CURSOR_IDLE)
 		start_query(state);
-	while (TTS_EMPTY(slot) && flash_cursor_next(&state->cursor, &tid))
+	while (TTS_EMPTY(slot) && flash_cursor_next(&state->cursor, &tid) && flash_may_go_on(state, 0))
 	{
 		if (!flash_filter_admits(&state->filter, &tid) || !flash_fetch_row(state->reranker, tid) ||
 			(state->cursor.stage == FLASH_CURSOR_UNRANKED && !flash_row_passes(state)))
@@ -173,6 +173,8 @@ next_row(ScanState *node)
 		slot->tts_tableOid = RelationGetRelid(node->ss_currentRelation);
 		pgstat_count_index_tuples(state->index, 1);
 		pgstat_count_heap_fetch(state->index);
+		if (state->rival != NULL)
+			state->rival->dropped_rows++;
 	}
 	flash_reranker_unpin(state->reranker);
 	return slot;
@@ -228,6 +230,13 @@ static const CustomExecMethods exec_methods = {
 	.ReScanCustomScan = rescan,
 	.ExplainCustomScan = flash_explain_scan,
 };
+
+void
+flash_scan_set_rival(CustomScanState *node, FlashRival *rival)
+{
+	if (node->methods == &exec_methods)
+		((FlashScanState *) node)->rival = rival;
+}
 
 static Node *
 create_state(CustomScan *plan)

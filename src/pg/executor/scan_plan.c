@@ -12,10 +12,10 @@
 #define FIELD(name) offsetof(FlashScanPlan, name)
 #define FIELD_AT(plan, type, offset) (*(type *) ((char *) (plan) + (offset)))
 
-static const size_t counts[] = {FIELD(join_column), FIELD(max_join_keys), FIELD(filter_count),
-								FIELD(threshold_count)};
-static const size_t flags[] = {FIELD(filtered),    FIELD(limited),    FIELD(sorts_pages),
-							   FIELD(reads_ahead), FIELD(nans_first), FIELD(nulls_first)};
+static const size_t counts[] = {FIELD(join_column), FIELD(filter_count), FIELD(threshold_count)};
+static const size_t flags[] = {FIELD(filtered),       FIELD(limited),    FIELD(sorts_pages),
+							   FIELD(reads_ahead),    FIELD(nans_first), FIELD(nulls_first),
+							   FIELD(knows_only_join)};
 static const size_t estimates[] = {FIELD(rows),       FIELD(share),     FIELD(key_share),
 								   FIELD(join_share), FIELD(test_cost), FIELD(join_keys),
 								   FIELD(join_cost)};
@@ -34,7 +34,8 @@ flash_scan_plan_pack(const FlashScanPlan *plan, CustomScan *scan)
 										 Float8GetDatum(FIELD_AT(plan, double, estimates[i])),
 										 false, FLOAT8PASSBYVAL));
 	scan->custom_private = nodes;
-	scan->custom_exprs = list_make4(plan->distance, plan->limit, plan->join_test, plan->keys.tests);
+	scan->custom_exprs = list_make5(plan->distance, plan->limit, plan->join_test, plan->keys.tests,
+									plan->key_origin);
 }
 
 FlashScanPlan

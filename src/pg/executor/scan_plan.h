@@ -28,10 +28,10 @@ typedef struct FlashScanPlan
 	OpExpr *distance;             /* the indexed value, and then the query */
 	Expr *limit;                  /* sizes the first batch; or NULL */
 	ScalarArrayOpExpr *join_test; /* a join's key = ANY (a parameter); or NULL */
+	Expr *key_origin;             /* never evaluated; see FlashJoinFilter */
 	FlashKeyConditions keys;
 
 	int join_column; /* the key column that answers join_test, or zero */
-	int max_join_keys;
 	int filter_count;
 	int threshold_count;
 	bool filtered;    /* some row of the index may fail the filters or thresholds */
@@ -40,6 +40,7 @@ typedef struct FlashScanPlan
 	bool reads_ahead; /* a node above reads one row past the LIMIT */
 	bool nans_first;
 	bool nulls_first;
+	bool knows_only_join; /* join_test stands for the query's one other table */
 
 	/* Estimates. Shares are of the table's rows, and costs in the planner's units. */
 	double rows;

@@ -7,22 +7,17 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_operator.h"
-#include "catalog/pg_type.h"
 #include "executor/executor.h"
-#include "miscadmin.h"
-#include "nodes/makefuncs.h"
-#include "utils/tuplesort.h"
 
 #include "pg/executor/explain.h"
 #include "pg/executor/pass_through.h"
 #include "pg/executor/sort_node.h"
+#include "pg/executor/stable_sort.h"
 
 typedef struct Progress
 {
 	int64 count;
 	int64 offset;
-	int64 read;
 	int64 returned;
 	int64 page_end;         /* what `returned` will be when the page is out */
 	Tuplesortstate *sorted; /* read, and not yet returned */
@@ -34,54 +29,18 @@ typedef struct Progress
 typedef struct FlashSortState
 {
 	CustomScanState node;
-	const Sort *keys;
-	SortSupportData distance; /* the first of them */
+	FlashStableSort sort;
+	SortSupportData distance; /* its first key */
 	ExprState *count;
 	ExprState *offset;
 	bool strict;
 	bool distinct;
 	bool breaks_ties;
 
-	/* These have one more column, the row's place in the input. */
-	TupleTableSlot *incoming;
-	TupleTableSlot *outgoing;
 	TupleTableSlot *last_returned;
 	TupleTableSlot *farthest_read;
 	Progress progress;
 } FlashSortState;
-
-static void
-init_slots(FlashSortState *state)
-{
-	PlanState *self = &state->node.ss.ps;
-	List *columns = self->plan->targetlist;
-	TargetEntry *place = makeTargetEntry((Expr *) makeNullConst(INT8OID, -1, InvalidOid),
-										 (AttrNumber) (list_length(columns) + 1), NULL, false);
-	TupleDesc numbered = ExecTypeFromTL(lappend(list_copy(columns), place));
-
-	state->incoming = ExecInitExtraTupleSlot(self->state, numbered, &TTSOpsVirtual);
-	state->outgoing = ExecInitExtraTupleSlot(self->state, numbered, &TTSOpsMinimalTuple);
-	state->last_returned = ExecInitExtraTupleSlot(self->state, numbered, &TTSOpsMinimalTuple);
-	state->farthest_read = ExecInitExtraTupleSlot(self->state, numbered, &TTSOpsMinimalTuple);
-}
-
-/* The last key is a row's place in the input, which makes the sort stable. */
-static const Sort *
-with_place_as_key(const Sort *keys, AttrNumber place)
-{
-	Sort *longer = (Sort *) copyObject(keys);
-	int last = longer->numCols++;
-
-	longer->sortColIdx = repalloc(longer->sortColIdx, sizeof(AttrNumber) * longer->numCols);
-	longer->sortOperators = repalloc(longer->sortOperators, sizeof(Oid) * longer->numCols);
-	longer->collations = repalloc(longer->collations, sizeof(Oid) * longer->numCols);
-	longer->nullsFirst = repalloc(longer->nullsFirst, sizeof(bool) * longer->numCols);
-	longer->sortColIdx[last] = place;
-	longer->sortOperators[last] = Int8LessOperator;
-	longer->collations[last] = InvalidOid;
-	longer->nullsFirst[last] = false;
-	return longer;
-}
 
 static void
 begin_node(CustomScanState *node, EState *executor, int flags)
@@ -89,23 +48,26 @@ begin_node(CustomScanState *node, EState *executor, int flags)
 	FlashSortState *state = (FlashSortState *) node;
 	PlanState *self = &node->ss.ps;
 	List *private = castNode(CustomScan, self->plan)->custom_private;
+	const Sort *keys = list_nth_node(Sort, private, FLASH_SORT_KEYS);
+	TupleDesc columns;
 
 	flash_pass_through_begin(node, flags);
-	init_slots(state);
+	flash_stable_sort_init(&state->sort, self, keys);
+	columns = state->sort.outgoing->tts_tupleDescriptor;
+	state->last_returned = ExecInitExtraTupleSlot(executor, columns, &TTSOpsMinimalTuple);
+	state->farthest_read = ExecInitExtraTupleSlot(executor, columns, &TTSOpsMinimalTuple);
 	state->count = ExecInitExpr(list_nth(private, FLASH_SORT_COUNT), self);
 	state->offset = ExecInitExpr(list_nth(private, FLASH_SORT_OFFSET), self);
 	state->strict = boolVal(list_nth(private, FLASH_SORT_STRICT));
 	state->distinct = boolVal(list_nth(private, FLASH_SORT_DISTINCT));
 	state->breaks_ties = boolVal(list_nth(private, FLASH_SORT_TIES));
-	state->keys = with_place_as_key(list_nth_node(Sort, private, FLASH_SORT_KEYS),
-									(AttrNumber) state->incoming->tts_tupleDescriptor->natts);
 	state->distance = (SortSupportData){
 		.ssup_cxt = CurrentMemoryContext,
-		.ssup_collation = state->keys->collations[0],
-		.ssup_nulls_first = state->keys->nullsFirst[0],
-		.ssup_attno = state->keys->sortColIdx[0],
+		.ssup_collation = keys->collations[0],
+		.ssup_nulls_first = keys->nullsFirst[0],
+		.ssup_attno = keys->sortColIdx[0],
 	};
-	PrepareSortSupportFromOrderingOp(state->keys->sortOperators[0], &state->distance);
+	PrepareSortSupportFromOrderingOp(keys->sortOperators[0], &state->distance);
 }
 
 static void
@@ -120,16 +82,6 @@ evaluate_limit(FlashSortState *state)
 	state->progress.offset = one_page ? 0 : offset;
 }
 
-static Tuplesortstate *
-begin_sort(FlashSortState *state)
-{
-	const Sort *keys = state->keys;
-
-	return tuplesort_begin_heap(state->incoming->tts_tupleDescriptor, keys->numCols,
-								keys->sortColIdx, keys->sortOperators, keys->collations,
-								keys->nullsFirst, work_mem, NULL, TUPLESORT_NONE);
-}
-
 static int
 compare_distances(FlashSortState *state, TupleTableSlot *a, TupleTableSlot *b)
 {
@@ -140,19 +92,6 @@ compare_distances(FlashSortState *state, TupleTableSlot *a, TupleTableSlot *b)
 	right.value = slot_getattr(b, state->distance.ssup_attno, &right.isnull);
 	return ApplySortComparator(left.value, left.isnull, right.value, right.isnull,
 							   &state->distance);
-}
-
-/* Fill a virtual slot with the columns that it has in common with another. */
-static TupleTableSlot *
-store_columns(TupleTableSlot *to, TupleTableSlot *from)
-{
-	int columns = Min(to->tts_tupleDescriptor->natts, from->tts_tupleDescriptor->natts);
-
-	ExecClearTuple(to);
-	slot_getsomeattrs(from, columns);
-	memcpy(to->tts_values, from->tts_values, sizeof(Datum) * columns);
-	memcpy(to->tts_isnull, from->tts_isnull, sizeof(bool) * columns);
-	return ExecStoreVirtualTuple(to);
 }
 
 /* The input's next row, or NULL. After the last page, only one that may follow those returned. */
@@ -169,9 +108,7 @@ read_row(FlashSortState *state)
 		progress->input_ended = TupIsNull(row);
 		if (progress->input_ended)
 			return NULL;
-		row = store_columns(state->incoming, row);
-		row->tts_values[row->tts_nvalid - 1] = Int64GetDatum(progress->read++);
-		row->tts_isnull[row->tts_nvalid - 1] = false;
+		row = flash_number_row(&state->sort, row);
 		if (progress->returned > progress->offset)
 			order = compare_distances(state, row, state->last_returned);
 		if (order > 0 || (order == 0 && !state->breaks_ties))
@@ -179,7 +116,7 @@ read_row(FlashSortState *state)
 		if (state->strict)
 			continue;
 		if (progress->late == NULL)
-			progress->late = begin_sort(state);
+			progress->late = flash_stable_sort_begin(&state->sort, TUPLESORT_NONE);
 		tuplesort_puttupleslot(progress->late, row);
 	}
 }
@@ -188,11 +125,11 @@ read_row(FlashSortState *state)
 static int64
 carry_over(FlashSortState *state)
 {
-	TupleTableSlot *row = state->outgoing;
+	TupleTableSlot *row = state->sort.outgoing;
 	Tuplesortstate *old = state->progress.sorted;
 	int64 rows = 0;
 
-	state->progress.sorted = begin_sort(state);
+	state->progress.sorted = flash_stable_sort_begin(&state->sort, TUPLESORT_NONE);
 	if (old == NULL)
 		return 0;
 	ExecCopySlot(state->last_returned, row);
@@ -262,7 +199,7 @@ next_row(FlashSortState *state)
 		turn_page(state);
 	progress->returned++;
 	progress->ready--;
-	if (tuplesort_gettupleslot(progress->sorted, true, false, state->outgoing, NULL))
+	if (tuplesort_gettupleslot(progress->sorted, true, false, state->sort.outgoing, NULL))
 		return true;
 	if (progress->late == NULL)
 		return false;
@@ -271,7 +208,7 @@ next_row(FlashSortState *state)
 	progress->sorted = progress->late;
 	progress->late = NULL;
 	tuplesort_performsort(progress->sorted);
-	return tuplesort_gettupleslot(progress->sorted, true, false, state->outgoing, NULL);
+	return tuplesort_gettupleslot(progress->sorted, true, false, state->sort.outgoing, NULL);
 }
 
 static TupleTableSlot *
@@ -279,13 +216,14 @@ exec_node(CustomScanState *node)
 {
 	FlashSortState *state = (FlashSortState *) node;
 
-	return next_row(state) ? store_columns(node->ss.ss_ScanTupleSlot, state->outgoing) : NULL;
+	return next_row(state) ? flash_store_columns(node->ss.ss_ScanTupleSlot, state->sort.outgoing)
+						   : NULL;
 }
 
 static void
 forget_rows(FlashSortState *state)
 {
-	ExecClearTuple(state->outgoing);
+	ExecClearTuple(state->sort.outgoing);
 	ExecClearTuple(state->farthest_read);
 	if (state->progress.sorted != NULL)
 		tuplesort_end(state->progress.sorted);

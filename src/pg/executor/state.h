@@ -4,6 +4,7 @@
 
 #include "core/search/cost.h"
 #include "pg/executor/filter.h"
+#include "pg/executor/rival.h"
 #include "pg/table/rerank.h"
 
 /* For EXPLAIN, over all of a node's queries. */
@@ -25,13 +26,14 @@ typedef struct FlashScanState
 	ExprState *threshold_conditions;
 	bool failure_ends_scan; /* a row that fails those shows that all farther ones do */
 	FlashFilter filter;
+	FlashRival *rival; /* NULL unless the scan drives a race */
 
 	Relation index;          /* NULL under a plain EXPLAIN */
 	FlashReranker *reranker; /* its slot holds the row being tested */
 	FlashCursor cursor;
 	FlashStrategy strategy;
 	FlashScanStats stats;
-	bool sampled; /* the table has been, for `stats` */
+	double sampled_rows; /* that were admitted when some of them were last tested, for `stats` */
 	FlashCounters counters;
 } FlashScanState;
 

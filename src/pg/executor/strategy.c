@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "access/htup_details.h"
 #include "storage/bufmgr.h"
 
 #include "pg/base/compatibility.h"
@@ -16,12 +17,15 @@
 #define SAMPLE_ROWS 32
 #define SAMPLE_QUORUM 3
 
+/* From one sampled row's place in its page to the next one's: a prime, so as to reach them all. */
+#define SAMPLE_STRIDE 37
+
 /* A btree lists this many rows in the time of that sample, so one that should end sooner is tried.
  */
 #define TRIED_BTREE_ROWS 1000
 
 /* Below this many rows, a wrong estimate costs little more than the sample. */
-#define MIN_SAMPLED_TABLE 4096
+#define MIN_SAMPLED_ROWS (4 * SAMPLE_ROWS)
 
 /*
  * A walk that tests rows itself is reviewed after this many hops, and then whenever they have
@@ -31,6 +35,9 @@
 
 /* What a key of a join costs a btree, in descents. */
 #define DESCENTS_PER_KEY (FLASH_BTREE_SKIPS_DESCENTS ? 0.3 : 1.0)
+
+/* The buffer accesses of a descent, at least. */
+#define DESCENT_WORK 2
 
 /*
  * Bring the statistics up to date with the cursor and the filter. The planner's count of rows may
@@ -63,7 +70,7 @@ flash_strategy_start(FlashScanState *state)
 	bool has_choice = state->filter.bitmaps != NIL || state->filter.join_pending;
 
 	state->strategy = FLASH_STRATEGY_WALK;
-	state->sampled = false;
+	state->sampled_rows = INFINITY;
 	state->stats = (FlashScanStats){
 		.stream = &state->cursor.stream,
 		.pages = RelationGetNumberOfBlocks(state->node.ss.ss_currentRelation),
@@ -74,61 +81,118 @@ flash_strategy_start(FlashScanState *state)
 	};
 }
 
-/* Estimates for a JSON field or a generic plan are guesses. Test rows from all over the table. */
+static FlashTidCount
+admitted_rows(const FlashScanState *state)
+{
+	return state->filter.tids != NULL ? state->filter.admitted
+									  : (FlashTidCount){state->stats.rows, state->stats.pages};
+}
+
+/* The admitted block that comes so many after `block`. */
+static BlockNumber
+skip_blocks(const FlashTidSet *tids, BlockNumber block, BlockNumber count)
+{
+	if (tids == NULL)
+		return block + count;
+	for (block = flash_tid_set_next_block(tids, block); count > 0; count--)
+		block = flash_tid_set_next_block(tids, block + 1);
+	return block;
+}
+
+/* The first of a block's admitted rows from one of its usual places on, going round. */
+static ItemPointerData
+pick_row(const FlashScanState *state, BlockNumber block, int place)
+{
+	const FlashScanStats *stats = &state->stats;
+	int rows_per_page = (int) Min(ceil(stats->rows / stats->pages), MaxHeapTuplesPerPage);
+	ItemPointerData tid;
+
+	for (int i = 0; i < (int) MaxHeapTuplesPerPage; i++)
+	{
+		ItemPointerSet(&tid, block,
+					   FirstOffsetNumber + (place % rows_per_page + i) % MaxHeapTuplesPerPage);
+		if (flash_filter_admits(&state->filter, &tid))
+			break;
+	}
+	return tid;
+}
+
+/* Estimates for a JSON field or a generic plan are guesses. Test admitted rows from all over. */
 static void
-sample_table(FlashScanState *state)
+sample_rows(FlashScanState *state)
 {
 	FlashScanStats *stats = &state->stats;
-	int rows_per_page = (int) Min(ceil(stats->rows / Max(stats->pages, 1)), MaxOffsetNumber);
+	FlashTidCount admitted = admitted_rows(state);
+	BlockNumber block = 0;
+	BlockNumber skipped = 0;
 	int visible = 0;
 	int passed = 0;
 
-	state->sampled = true;
-	if (stats->rows < MIN_SAMPLED_TABLE || stats->pages == 0)
+	state->sampled_rows = admitted.rows;
+	if (admitted.rows < MIN_SAMPLED_ROWS || admitted.pages == 0)
 		return;
 	for (int i = 0; i < SAMPLE_ROWS; i++)
 	{
-		ItemPointerData tid;
+		BlockNumber place = (BlockNumber) (admitted.pages * (i + 0.5) / SAMPLE_ROWS);
 
-		ItemPointerSet(&tid, (BlockNumber) (stats->pages * (i + 0.5) / SAMPLE_ROWS),
-					   FirstOffsetNumber + i % rows_per_page);
-		if (!flash_fetch_row(state->reranker, tid))
+		block = skip_blocks(state->filter.tids, block, place - skipped);
+		skipped = place;
+		if (!flash_fetch_row(state->reranker, pick_row(state, block, i * SAMPLE_STRIDE)))
 			continue;
 		visible++;
 		passed += flash_filter_passes(&state->filter, state->reranker->slot);
 	}
 	if (passed < SAMPLE_QUORUM)
 		return;
-	stats->expected_share = Max(stats->expected_share, (double) passed / visible);
+	stats->sampled_share = admitted.rows / stats->rows * passed / visible;
+	stats->expected_share = Max(stats->expected_share, stats->sampled_share);
 	stats->key_share = Max(stats->key_share, stats->expected_share);
 }
 
-/* Rows that passed without the keys say nothing of the share that passes with them. */
+/*
+ * The keys may be many more than was expected, so reading them is given up once it has taken as
+ * much work as the walk, and tried again when that has doubled. Rows that passed without the keys
+ * say nothing of the share that passes with them.
+ */
 static void
 consider_join(FlashScanState *state)
 {
 	const FlashScanPlan *plan = &state->plan;
 	FlashFilter *filter = &state->filter;
+	double work = FLASH_SHORTEST_WALK + state->cursor.search.hops + state->stats.tested;
 	double surprise;
 
-	if (!filter->join_pending || !flash_join_keys_pay(&state->stats, plan->share, plan->join_cost))
+	if (!filter->join_pending || work < 2 * filter->join_work ||
+		!flash_join_keys_pay(&state->stats, plan->share, plan->join_cost))
 		return;
-	flash_filter_run_join(filter);
+	if (!flash_filter_run_join(filter, work))
+		return;
 	surprise = filter->join_key_count / plan->join_keys;
 	state->stats.expected_share = Min(plan->share * surprise, 1);
-	state->stats.tested = state->stats.passed = 0;
-	state->stats.counted = state->sampled = false;
+	state->stats.tested = state->stats.passed = state->stats.too_near = 0;
+	state->stats.sampled_share = 0;
+	state->stats.counted = false;
+	state->sampled_rows = INFINITY;
 	if (plan->join_column != 0 && filter->join_keys != NULL)
 		state->stats.key_share *= Min(plan->join_share * surprise, 1);
+}
+
+static double
+descents_of(const FlashScanState *state, const PlanState *bitmap)
+{
+	return flash_filter_needs_join(&state->filter, bitmap)
+			   ? state->filter.join_key_count * DESCENTS_PER_KEY
+			   : 0;
 }
 
 static bool
 bitmap_pays(FlashScanState *state, const PlanState *bitmap)
 {
-	int keys = flash_filter_needs_join(&state->filter, bitmap) ? state->filter.join_key_count : 0;
+	double descents = descents_of(state, bitmap);
 
 	return flash_bitmap_pays(observe(state), bitmap->plan->plan_rows / state->plan.rows,
-							 flash_bitmap_is_btree(bitmap), keys * DESCENTS_PER_KEY);
+							 flash_bitmap_is_btree(bitmap), descents) &&
+		   (descents == 0 || !flash_exceeds_budget(&state->stats, descents * DESCENT_WORK));
 }
 
 /* The other conditions are taken to keep as much of the bitmaps' rows as the planner thought. */
@@ -137,8 +201,11 @@ learn_from_bitmaps(FlashScanState *state)
 {
 	const FlashFilter *filter = &state->filter;
 
+	if (filter->is_decided)
+		state->stats.sampled_share = filter->admitted.rows / state->stats.rows;
 	state->stats.expected_share = filter->admitted.rows / state->stats.rows *
 								  Min(state->plan.share / filter->bitmap_share, 1);
+	state->stats.expected_share = Max(state->stats.expected_share, state->stats.sampled_share);
 	state->stats.counted = false;
 }
 
@@ -151,7 +218,7 @@ check_estimate(FlashScanState *state, const PlanState *bitmap)
 		flash_filter_run_bitmap(&state->filter, TRIED_BTREE_ROWS))
 		learn_from_bitmaps(state);
 	else
-		sample_table(state);
+		sample_rows(state);
 }
 
 static void
@@ -163,10 +230,13 @@ consider_bitmaps(FlashScanState *state, bool must_finish)
 	{
 		if (!must_finish && !bitmap_pays(state, bitmap))
 			return;
-		if (!must_finish && filter->tids == NULL && !state->sampled)
+		if (!must_finish && filter->tids == NULL && isinf(state->sampled_rows))
 			check_estimate(state, bitmap);
+		else if (!flash_may_go_on(state, descents_of(state, bitmap) * DESCENT_WORK))
+			return;
 		else
 		{
+			state->stats.work += descents_of(state, bitmap) * DESCENT_WORK;
 			flash_filter_run_bitmap(filter, INFINITY);
 			learn_from_bitmaps(state);
 		}
@@ -186,16 +256,45 @@ count_allowed(FlashScanState *state)
 	stats->counted = true;
 }
 
+/* An exact scan reads the vector of every row that passes, and is not begun on a guess at those. */
+static bool
+rests_on_guess(const FlashScanState *state)
+{
+	const FlashScanStats *stats = &state->stats;
+	double admitted = admitted_rows(state).rows;
+
+	return !state->filter.is_decided && admitted < state->sampled_rows / 2 &&
+		   (stats->tested > 0 || stats->expected_share * stats->rows < admitted / 2);
+}
+
+/*
+ * A way that would touch too many buffers gives way to an exact scan. With vectors in TOAST, what
+ * that touches depends on the rows that pass, so those are first found for certain.
+ */
 static FlashStrategy
 choose_strategy(FlashScanState *state)
 {
-	FlashStrategy strategy = flash_cheapest_strategy(observe(state));
+	const FlashScanStats *stats = &state->stats;
 
-	if (strategy != FLASH_STRATEGY_SKETCHES || state->stats.key_count == 0 || state->stats.counted)
-		return strategy;
-	count_allowed(state);
-	consider_bitmaps(state, false);
-	return flash_cheapest_strategy(observe(state));
+	for (;;)
+	{
+		FlashStrategy strategy = flash_cheapest_strategy(observe(state));
+		bool is_over_budget = strategy != FLASH_STRATEGY_EXACT &&
+							  flash_exceeds_budget(stats, flash_step_work(stats, strategy));
+
+		if (strategy == FLASH_STRATEGY_SKETCHES && stats->key_count > 0 && !stats->counted)
+			count_allowed(state);
+		else if (strategy == FLASH_STRATEGY_EXACT && rests_on_guess(state))
+			sample_rows(state);
+		else if (is_over_budget && stats->toasted && !state->filter.is_decided)
+		{
+			flash_test_all(state);
+			learn_from_bitmaps(state);
+		}
+		else
+			return is_over_budget ? FLASH_STRATEGY_EXACT : strategy;
+		consider_bitmaps(state, false);
+	}
 }
 
 static void
@@ -206,7 +305,8 @@ steer(FlashScanState *state)
 	if (flash_cursor_is_steered(cursor) || cursor->stream.returned > 0)
 		return;
 	state->counters.hops += cursor->search.hops;
-	state->stats.tested = state->stats.passed = 0;
+	state->stats.work += cursor->search.hops;
+	state->stats.tested = state->stats.passed = state->stats.too_near = 0;
 	flash_cursor_steer(cursor);
 }
 
@@ -233,14 +333,20 @@ flash_strategy_review(FlashStream *stream)
 	FlashSearch *search = &state->cursor.search;
 	bool forced = needs_exact_scan(state);
 
-	if (!state->plan.filtered && !forced)
+	if (state->plan.filtered || forced)
+	{
+		if (!flash_may_go_on(state, search->hops == 0 ? FLASH_SHORTEST_WALK : 0))
+			return;
+		observe(state);
+		consider_join(state);
+		if (state->filter.tids != NULL && !state->stats.counted)
+			learn_from_bitmaps(state);
+		consider_bitmaps(state, forced);
+		state->strategy = forced ? FLASH_STRATEGY_EXACT : choose_strategy(state);
+	}
+	if (state->rival != NULL &&
+		!flash_may_go_on(state, flash_step_work(observe(state), state->strategy)))
 		return;
-	observe(state);
-	consider_join(state);
-	if (state->filter.tids != NULL && !state->stats.counted)
-		learn_from_bitmaps(state);
-	consider_bitmaps(state, forced);
-	state->strategy = forced ? FLASH_STRATEGY_EXACT : choose_strategy(state);
 	if (state->strategy == FLASH_STRATEGY_STEERED)
 		steer(state);
 	else if (state->strategy == FLASH_STRATEGY_SKETCHES)

@@ -11,6 +11,12 @@ flash_has_limit(const PlannerInfo *root)
 	return count != NULL && !(IsA(count, Const) && ((const Const *) count)->constisnull);
 }
 
+bool
+flash_wants_few_rows(const PlannerInfo *root)
+{
+	return flash_has_limit(root) || root->tuple_fraction >= 1;
+}
+
 /* The planner's limit_tuples is an estimate unless the clauses are constants. */
 bool
 flash_takes_at_most(const PlannerInfo *root, int64 rows)
@@ -23,6 +29,19 @@ flash_takes_at_most(const PlannerInfo *root, int64 rows)
 		   query->limitOption != LIMIT_OPTION_WITH_TIES && query->rowMarks == NIL &&
 		   list_length(root->query_pathkeys) == 1 &&
 		   bms_membership(root->all_baserels) == BMS_SINGLETON;
+}
+
+bool
+flash_limit_bounds_joins(const PlannerInfo *root)
+{
+	const Query *query = root->parse;
+
+	return flash_has_limit(root) && flash_is_repeatable(query->limitCount) &&
+		   flash_is_repeatable(query->limitOffset) &&
+		   query->limitOption != LIMIT_OPTION_WITH_TIES && query->rowMarks == NIL &&
+		   !query->hasAggs && query->groupClause == NIL && query->groupingSets == NIL &&
+		   query->distinctClause == NIL && !query->hasWindowFuncs && !query->hasTargetSRFs &&
+		   list_length(root->sort_pathkeys) == 1;
 }
 
 /*

@@ -178,7 +178,7 @@ flash_match_order(PlannerInfo *root, IndexOptInfo *index, FlashOrder *order)
 						 ((OpExpr *) member->em_expr)->opno != measure.operator,
 			.descends = score.descends,
 			.limit = flash_first_batch(root, index->rel),
-			.limited = flash_has_limit(root),
+			.limited = flash_wants_few_rows(root),
 			.sorts_pages =
 				flash_has_limit(root) && !query->hasWindowFuncs && query->distinctClause == NIL,
 			.reads_ahead = query->limitOption == LIMIT_OPTION_WITH_TIES || query->hasWindowFuncs ||

@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include <float.h>
+#include <math.h>
 
 #include "access/table.h"
 #include "access/tableam.h"
@@ -25,18 +26,11 @@
 #include "pg/planner/keys.h"
 #include "pg/planner/limit.h"
 #include "pg/planner/order.h"
+#include "pg/planner/repetition.h"
 #include "pg/planner/scan_path.h"
 
-/* Another index that is expected to leave this few rows is left to do so: a sort is then faster. */
-#define FEW_ROWS 64
-
-/*
- * The price of all rows, as a multiple of the cheapest unordered scan's. At its worst a FlashScan
- * turns into that scan, and where the estimates are wrong it is far faster, so it has to win even
- * against a parallel plan. Under a join it has to lose where its order is of no use.
- */
-#define PRICE_ALONE 0.5
-#define PRICE_UNDER_JOIN 1.05
+/* At its worst a FlashScan turns into an unordered scan. It must lose where its order is no use. */
+#define PRICE_OVER_UNORDERED 1.05
 
 /* A table's conditions, as RestrictInfos, by when a FlashScan tests them. */
 typedef struct Conditions
@@ -50,6 +44,7 @@ typedef struct FlashScanPath
 {
 	CustomPath custom;
 	FlashScanPlan plan;
+	SubPlan *key_plan; /* see FlashJoinFilter */
 	bool has_volatiles;
 } FlashScanPath;
 
@@ -62,33 +57,18 @@ is_flash_index_path(const Path *path)
 		   ((const IndexPath *) path)->indexinfo->amcostestimate == flash_cost_estimate;
 }
 
-/* The server's own test does not look into a sub-select that has been planned. */
 static bool
-has_volatile_subplan(Node *node, void *context)
+has_distance(Node *node, void *context)
 {
-	const PlannerGlobal *global = context;
+	const FlashMeasure *measure = context;
 
 	if (node == NULL)
 		return false;
-	if (IsA(node, SubPlan))
-	{
-		Query *query =
-			list_nth_node(PlannerInfo, global->subroots, ((SubPlan *) node)->plan_id - 1)->parse;
-
-		if (query->rowMarks != NIL || contain_volatile_functions((Node *) query) ||
-			query_tree_walker(query, has_volatile_subplan, context, 0))
-			return true;
-	}
-	if (IsA(node, Query))
-		return query_tree_walker((Query *) node, has_volatile_subplan, context, 0);
-	return expression_tree_walker(node, has_volatile_subplan, context);
-}
-
-static bool
-is_volatile(const PlannerInfo *root, RestrictInfo *info)
-{
-	return contain_volatile_functions((Node *) info) ||
-		   has_volatile_subplan((Node *) info->clause, root->glob);
+	if (IsA(node, OpExpr) &&
+		((OpExpr *) node)->opno == measure->operator&&
+								   list_member(((OpExpr *) node)->args, measure->value))
+		return true;
+	return expression_tree_walker(node, has_distance, context);
 }
 
 /*
@@ -109,13 +89,14 @@ classify(const PlannerInfo *root, List *clauses, FlashMeasure measure, Condition
 
 		if (info->pseudoconstant)
 			continue;
-		if (is_volatile(root, info))
+		if (flash_is_volatile(root, (Node *) info->clause))
 		{
 			if (is_policy)
 				return false;
 			conditions->volatiles = lappend(conditions->volatiles, info);
 		}
-		else if (!is_policy && flash_match_threshold(info->clause, measure, &threshold))
+		else if (!is_policy && (flash_match_threshold(info->clause, measure, &threshold) ||
+								has_distance((Node *) info->clause, &measure)))
 			conditions->thresholds = lappend(conditions->thresholds, info);
 		else
 			conditions->filters = lappend(conditions->filters, info);
@@ -142,6 +123,9 @@ make_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, L
 	scan->scan.scanrelid = rel->relid;
 	scan->flags = path->flags;
 	scan->methods = &flash_scan_methods;
+	if (plan.join_test != NULL)
+		root->init_plans =
+			list_append_unique_ptr(root->init_plans, ((FlashScanPath *) path)->key_plan);
 
 	/* Ask the nested loop above for any columns that the scan takes from its outer row. */
 	process_subquery_nestloop_params(root, rel->subplan_params);
@@ -213,7 +197,9 @@ describe_scan(PlannerInfo *root, IndexOptInfo *index, const FlashOrder *order,
 		.join_test = (ScalarArrayOpExpr *) join.test,
 		.keys = keys,
 		.join_column = flash_match_join_key(index, as_condition(root, join.test)),
-		.max_join_keys = join.max_keys,
+		.key_origin = join.origin,
+		.knows_only_join =
+			join.test != NULL && join.origin == NULL && bms_num_members(root->all_baserels) == 2,
 		.filtered = join.test != NULL || conditions->thresholds != NIL ||
 					list_intersection(conditions->filters, index->indrestrictinfo) != NIL,
 		.limited = order->limited,
@@ -233,23 +219,23 @@ describe_scan(PlannerInfo *root, IndexOptInfo *index, const FlashOrder *order,
 	};
 }
 
-/* Without a LIMIT or a threshold the order is all that is wanted, at an index scan's price. */
+/* Under a LIMIT the planner takes its own share of the price. A threshold's is taken here. */
 static void
-set_costs(PlannerInfo *root, FlashScanPath *flash, IndexOptInfo *index, bool has_threshold)
+set_costs(PlannerInfo *root, FlashScanPath *flash, IndexOptInfo *index, List *thresholds)
 {
 	Path *path = &flash->custom.path;
 	const Path *unordered = cheapest_unordered(index->rel);
-	bool alone = bms_membership(root->all_baserels) == BMS_SINGLETON;
-	double price = alone || has_threshold ? PRICE_ALONE : PRICE_UNDER_JOIN;
 	const IndexPath *plain =
 		create_index_path(root, index, NIL, list_make1(flash->plan.distance), list_make1_int(0),
 						  NIL, ForwardScanDirection, false, NULL, 1, false);
+	double price = PRICE_OVER_UNORDERED;
 
 	path->startup_cost = plain->path.startup_cost;
 	path->total_cost = plain->path.total_cost;
-	if (!flash->plan.filtered || !(flash->plan.limited || has_threshold) || unordered == NULL ||
-		(unordered->pathtype != T_SeqScan && unordered->rows <= FEW_ROWS))
+	if (!flash->plan.filtered || !(flash->plan.limited || thresholds != NIL) || unordered == NULL)
 		return;
+	if (!flash->plan.limited)
+		price = clauselist_selectivity(root, thresholds, 0, JOIN_INNER, NULL);
 	path->total_cost = Min(path->total_cost, path->startup_cost + price * unordered->total_cost);
 }
 
@@ -289,6 +275,7 @@ flash_scan_path(PlannerInfo *root, IndexOptInfo *index, const FlashOrder *order)
 
 	flash = (FlashScanPath *) newNode(sizeof(FlashScanPath), T_CustomPath);
 	flash->plan = describe_scan(root, index, order, &conditions, join);
+	flash->key_plan = join.plan;
 	flash->has_volatiles = conditions.volatiles != NIL;
 	flash->custom.flags = CUSTOMPATH_SUPPORT_PROJECTION;
 	flash->custom.methods = &path_methods;
@@ -296,36 +283,55 @@ flash_scan_path(PlannerInfo *root, IndexOptInfo *index, const FlashOrder *order)
 	flash->custom.path.parent = rel;
 	flash->custom.path.pathtarget = rel->reltarget;
 	flash->custom.path.pathkeys = order->pathkey != NULL ? list_make1(order->pathkey) : NIL;
-	flash->custom.path.rows = clamp_row_est(rel->rows * join.share);
+	flash->custom.path.rows = clamp_row_est(rel->rows * (join.origin == NULL ? join.share : 1));
 	flash->custom.path.parallel_safe = rel->consider_parallel && join.test == NULL &&
 									   is_parallel_safe(root, (Node *) order->distance) &&
 									   is_parallel_safe(root, (Node *) flash->plan.limit);
-	set_costs(root, flash, index, conditions.thresholds != NIL);
+	set_costs(root, flash, index, conditions.thresholds);
 	if (flash->plan.filtered)
 		flash->custom.custom_paths = flash_bitmap_paths(root, rel, as_condition(root, join.test));
 	return &flash->custom.path;
 }
 
-/* Offer a FlashScan in place of the index's plain scans, which see no LIMIT and few conditions. */
+/* Offer a FlashScan in place of the plain index scans, which see no LIMIT and few conditions. */
 static void
-offer_scan(PlannerInfo *root, IndexOptInfo *index)
+offer_scan(PlannerInfo *root, IndexOptInfo *index, const FlashOrder *order)
 {
 	RelOptInfo *rel = index->rel;
-	FlashOrder order;
 	Path *path;
 	ListCell *cell;
 
-	if (!flash_match_order(root, index, &order) ||
-		(!order.rewritten &&
-		 (index_scan_suffices(root, index) || (index->indrestrictinfo == NIL && !order.limited))))
+	if (!order->rewritten &&
+		(index_scan_suffices(root, index) || (index->indrestrictinfo == NIL && !order->limited)))
 		return;
-	path = flash_scan_path(root, index, &order);
+	path = flash_scan_path(root, index, order);
 	if (path == NULL)
 		return;
 	foreach (cell, rel->pathlist)
-		if (IsA(lfirst(cell), IndexPath) && lfirst_node(IndexPath, cell)->indexinfo == index)
+		if (is_flash_index_path(lfirst(cell)))
 			rel->pathlist = foreach_delete_current(rel->pathlist, cell);
 	add_path(rel, path);
+}
+
+/*
+ * How many rows a scan of the index has to deal with. It still walks past those that keys rule out,
+ * so keys do less good than a predicate; and one that answers nothing only makes the nodes larger.
+ */
+static double
+burden_of(PlannerInfo *root, IndexOptInfo *index, const FlashOrder *order)
+{
+	FlashKeyConditions keys = {0};
+	double share = clauselist_selectivity(
+		root, flash_match_keys(index, index->indrestrictinfo, &keys), 0, JOIN_INNER, NULL);
+
+	if (order->limited)
+	{
+		FlashJoinFilter join = flash_join_filter(root, index->rel);
+
+		if (flash_match_join_key(index, as_condition(root, join.test)) != 0)
+			share *= join.share;
+	}
+	return index->tuples * sqrt(share) + (double) index->nkeycolumns / INDEX_MAX_KEYS;
 }
 
 static bool
@@ -359,6 +365,8 @@ flash_rewriting_indexes(PlannerInfo *root, RelOptInfo *rel)
 static void
 offer_scans(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *entry)
 {
+	IndexOptInfo *best = NULL;
+	FlashOrder best_order;
 	ListCell *cell;
 
 	if (next_rel_hook != NULL)
@@ -367,8 +375,36 @@ offer_scans(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *ent
 		flash_order_ignores_nulling(root, rel))
 		return;
 	foreach (cell, rel->indexlist)
-		if (is_usable(lfirst(cell)))
-			offer_scan(root, lfirst(cell));
+	{
+		IndexOptInfo *index = lfirst(cell);
+		FlashOrder order;
+
+		if (!is_usable(index) || !flash_match_order(root, index, &order) ||
+			(best != NULL && burden_of(root, index, &order) >= burden_of(root, best, &best_order)))
+			continue;
+		best = index;
+		best_order = order;
+	}
+	if (best != NULL)
+		offer_scan(root, best, &best_order);
+}
+
+static bool
+is_flash_scan(const Path *path)
+{
+	return IsA(path, CustomPath) && ((const CustomPath *) path)->methods == &path_methods;
+}
+
+bool
+flash_is_limited_scan(const Path *path)
+{
+	return is_flash_scan(path) && ((const FlashScanPath *) path)->plan.limited;
+}
+
+bool
+flash_scan_is_filtered(const Path *path)
+{
+	return ((const FlashScanPath *) path)->plan.filtered;
 }
 
 /* No row of a scan's first batch is late. */
@@ -380,7 +416,7 @@ flash_path_may_be_late(const PlannerInfo *root, Path *path)
 
 	if (is_flash_index_path(path))
 		return !index_scan_suffices(root, ((IndexPath *) path)->indexinfo);
-	if (!IsA(path, CustomPath) || flash->custom.methods != &path_methods)
+	if (!is_flash_scan(path))
 		return false;
 	is_one_batch = flash->plan.limit != NULL && root->parse->limitOffset == NULL;
 	return flash->has_volatiles ||

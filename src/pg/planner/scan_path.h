@@ -19,6 +19,12 @@ extern List *flash_rewriting_indexes(PlannerInfo *root, RelOptInfo *rel);
 /* A FlashScan of the index's table under all its conditions, or NULL if those rule one out. */
 extern Path *flash_scan_path(PlannerInfo *root, IndexOptInfo *index, const FlashOrder *order);
 
+/* Is this a FlashScan of which only the first rows are wanted? */
+extern bool flash_is_limited_scan(const Path *path);
+
+/* May some row of a FlashScan's index fail its conditions? */
+extern bool flash_scan_is_filtered(const Path *path);
+
 /* Is this a scan of a flash_hnsw index that may return a row late before the LIMIT is reached? */
 extern bool flash_path_may_be_late(const PlannerInfo *root, Path *path);
 

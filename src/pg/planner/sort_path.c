@@ -18,6 +18,7 @@
 #include "pg/executor/sort_node.h"
 #include "pg/planner/groups_path.h"
 #include "pg/planner/limit.h"
+#include "pg/planner/race_path.h"
 #include "pg/planner/scan_path.h"
 #include "pg/planner/sort_path.h"
 
@@ -46,6 +47,7 @@ typedef struct Shape
 static const Shape shapes[] = {
 	{UNARY(AggPath, subpath), 0},
 	{UNARY(AppendPath, subpaths), 0},
+	{UNARY(CustomPath, custom_paths), 0},
 	{UNARY(GatherMergePath, subpath), 0},
 	{UNARY(GatherPath, subpath), 0},
 	{UNARY(GroupPath, subpath), 0},
@@ -79,6 +81,8 @@ static create_upper_paths_hook_type next_upper_hook;
 static const Shape *
 shape_of(const Path *path)
 {
+	if (IsA(path, CustomPath) && !flash_is_race_path(path))
+		return NULL;
 	for (size_t i = 0; i < lengthof(shapes); i++)
 		if (shapes[i].tag == nodeTag(path))
 			return &shapes[i];
@@ -91,10 +95,11 @@ member_at(const Path *path, size_t offset)
 	return (Node **) ((const char *) path + offset);
 }
 
+/* Does it have a list of inputs, each of whose rows it may return? */
 static bool
 is_append(const Path *path)
 {
-	return IsA(path, AppendPath) || IsA(path, MergeAppendPath);
+	return IsA(path, AppendPath) || IsA(path, MergeAppendPath) || flash_is_race_path(path);
 }
 
 static List *

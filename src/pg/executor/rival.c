@@ -1,0 +1,221 @@
+#include "postgres.h"
+
+#include "executor/executor.h"
+#include "miscadmin.h"
+#include "storage/bufmgr.h"
+
+#include "pg/executor/pass_through.h"
+#include "pg/executor/rival.h"
+
+/* The work of a step, so that a plan that reads no buffers also comes to the end of its turn. */
+#define STEP_WORK (1.0 / 32)
+
+/* Rows that a stage's valves read at a time. More would save calls, and overrun a turn by more. */
+#define STEP_ROWS 4
+
+static bool
+is_full(const PlanState *node)
+{
+	return IsA(node, MaterialState) && ((const MaterialState *) node)->eof_underlying;
+}
+
+/* Will a hash join leave its outer side unread, as its inner side has no rows? */
+static bool
+is_empty_join(const PlanState *node)
+{
+	const MaterialState *rows = (MaterialState *) outerPlanState(innerPlanState(node));
+	JoinType type = ((const JoinState *) node)->jointype;
+
+	return (type == JOIN_INNER || type == JOIN_SEMI) && is_full(&rows->ss.ps) &&
+		   rows->tuplestorestate != NULL && tuplestore_tuple_count(rows->tuplestorestate) == 0;
+}
+
+/*
+ * The first Material that is not full, and that can be filled beforehand: it needs nothing of a
+ * nested loop's outer row, is not for workers, and is not of a partition that may yet be pruned.
+ * Changed parameters would reach a node only when its parent runs, so this passes them down.
+ */
+static PlanState *
+find_stage(const FlashRival *rival, PlanState *node)
+{
+	const AppendState *append = (AppendState *) node;
+	PlanState *stage;
+
+	check_stack_depth();
+	if (node == NULL || !bms_is_subset(node->plan->extParam, rival->plan->plan->allParam) ||
+		IsA(node, GatherState) || IsA(node, GatherMergeState))
+		return NULL;
+	if (node->chgParam != NULL)
+		ExecReScan(node);
+	if (is_full(node))
+		return NULL;
+	stage = find_stage(rival, IsA(node, SubqueryScanState) ? ((SubqueryScanState *) node)->subplan
+														   : innerPlanState(node));
+	if (IsA(node, AppendState) && append->as_prune_state == NULL)
+		for (int i = 0; i < append->as_nplans && stage == NULL; i++)
+			stage = find_stage(rival, append->appendplans[i]);
+	if (stage == NULL && !(IsA(node, HashJoinState) && is_empty_join(node)))
+		stage = find_stage(rival, outerPlanState(node));
+	return stage == NULL && IsA(node, MaterialState) ? node : stage;
+}
+
+/* The pages that `node` is sure to read, if a sequential scan drives it. */
+static double
+sequential_pages(const PlanState *node)
+{
+	for (; node != NULL && !is_full(node); node = outerPlanState(node))
+		if (IsA(node, SeqScanState))
+			return RelationGetNumberOfBlocks(((const ScanState *) node)->ss_currentRelation);
+		else if (IsA(node, HashJoinState) && is_empty_join(node))
+			break;
+	return 0;
+}
+
+static void
+set_quota(FlashRival *rival, FlashQuota *quota)
+{
+	if (rival->stage != NULL)
+		flash_set_quota(rival->stage == rival->plan ? rival->plan : outerPlanState(rival->stage),
+						quota);
+}
+
+/* A Material that has not been told to keep its rows may have passed some on, in an earlier query.
+ */
+static void
+keep_rows(MaterialState *material)
+{
+	if (!(material->eflags & EXEC_FLAG_REWIND))
+		ExecReScan(&material->ss.ps);
+	material->eflags |= EXEC_FLAG_REWIND;
+}
+
+static void
+begin_stage(FlashRival *rival)
+{
+	set_quota(rival, NULL);
+	rival->stage = find_stage(rival, rival->plan);
+	if (rival->stage == NULL)
+		rival->stage = rival->plan;
+	else
+		keep_rows((MaterialState *) rival->stage);
+	rival->stage_floor = sequential_pages(rival->stage);
+	set_quota(rival, &rival->quota);
+}
+
+static void
+sort_row(FlashRival *rival, TupleTableSlot *row)
+{
+	if (rival->sorted == NULL)
+	{
+		bool is_bounded = rival->bound < FLASH_ALL_ROWS;
+
+		rival->sorted = flash_stable_sort_begin(&rival->sort, is_bounded ? TUPLESORT_ALLOWBOUNDED
+																		 : TUPLESORT_NONE);
+		if (is_bounded)
+			tuplesort_set_bound(rival->sorted, rival->bound);
+	}
+	tuplesort_puttupleslot(rival->sorted, flash_number_row(&rival->sort, row));
+}
+
+static void
+finish(FlashRival *rival)
+{
+	rival->status = FLASH_RIVAL_WON;
+	if (rival->sorted != NULL)
+		tuplesort_performsort(rival->sorted);
+}
+
+/* A Material takes a pause for the end of its input. Once full, it is rewound for its reader. */
+static void
+take_step(FlashRival *rival)
+{
+	bool is_last_stage = rival->stage == rival->plan;
+	TupleTableSlot *row;
+
+	rival->stage_floor = 0;
+	rival->quota = (FlashQuota){.rows = STEP_ROWS};
+	row = ExecProcNode(rival->stage);
+	if (!TupIsNull(row))
+	{
+		if (is_last_stage)
+			sort_row(rival, row);
+	}
+	else if (rival->quota.paused)
+	{
+		if (!is_last_stage)
+			((MaterialState *) rival->stage)->eof_underlying = false;
+	}
+	else if (is_last_stage)
+		finish(rival);
+	else
+	{
+		ExecReScan(rival->stage);
+		begin_stage(rival);
+	}
+}
+
+static double
+take_elapsed(FlashRival *rival)
+{
+	int64 since = rival->clock;
+
+	rival->clock = flash_work_clock();
+	return (double) (rival->clock - since);
+}
+
+void
+flash_rival_start_clock(FlashRival *rival)
+{
+	rival->clock = flash_work_clock();
+}
+
+void
+flash_rival_stop_clock(FlashRival *rival)
+{
+	rival->ordered_work += take_elapsed(rival);
+}
+
+/*
+ * A stage does not begin until the ordered plan has done as much as its sequential scan will. That
+ * loses nothing, as the rival could not have won sooner, and spares most queries the rival's work.
+ */
+void
+flash_rival_take_turn(FlashRival *rival, double ahead, double most)
+{
+	MemoryContext caller = MemoryContextSwitchTo(rival->plan->state->es_query_cxt);
+
+	flash_rival_stop_clock(rival);
+	if (rival->status == FLASH_RIVAL_WAITING)
+	{
+		rival->status = FLASH_RIVAL_RUNNING;
+		ExecReScan(rival->plan);
+		begin_stage(rival);
+	}
+	while (rival->status == FLASH_RIVAL_RUNNING &&
+		   rival->work + rival->stage_floor < Min(rival->ordered_work + ahead, most))
+	{
+		take_step(rival);
+		rival->work += take_elapsed(rival) + STEP_WORK;
+	}
+	MemoryContextSwitchTo(caller);
+}
+
+TupleTableSlot *
+flash_rival_next(FlashRival *rival)
+{
+	Assert(rival->status == FLASH_RIVAL_WON);
+	if (rival->sorted == NULL ||
+		!tuplesort_gettupleslot(rival->sorted, true, false, rival->sort.outgoing, NULL))
+		return NULL;
+	return rival->sort.outgoing;
+}
+
+void
+flash_rival_reset(FlashRival *rival)
+{
+	ExecClearTuple(rival->sort.outgoing);
+	if (rival->sorted != NULL)
+		tuplesort_end(rival->sorted);
+	set_quota(rival, NULL);
+	*rival = (FlashRival){.plan = rival->plan, .is_loop = rival->is_loop, .sort = rival->sort};
+}
