@@ -6,8 +6,8 @@ plain index and once with the filtered columns as its key columns.
 """
 
 import math
-import statistics
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 
 from bench.datasets.dataset import Dataset
 from bench.experiments.extras import WORKING_RECALL
@@ -46,18 +46,24 @@ def _radii(bench: Workbench, table: Table) -> Distances:
     return [(answer[RADIUS_ROWS - 1] + answer[RADIUS_ROWS]) / 2 for answer in answers]
 
 
+def _median(turns: Sequence[Record]) -> Record:
+    return sorted(turns, key=lambda turn: turn["mean_ms"])[len(turns) // 2]
+
+
 def _measure_shape(
     bench: Workbench, table: Table, shape: Shape, radii: Distances, plans: list[Plan]
 ) -> Record:
     """A wider search is only slower, so widening ends once it suffices or loses to the best."""
-    truths, exact_ms = filters.ask(bench.cluster, table, shape, EXACT, radii)
+    truths, exact = filters.ask(bench.cluster, table, shape, EXACT, radii)
 
     def measure(plan: Plan, hopeless_ms: float = math.inf) -> Record:
-        answers, ms = filters.ask(bench.cluster, table, shape, plan, radii, hopeless_ms=hopeless_ms)
+        answers, timing = filters.ask(
+            bench.cluster, table, shape, plan, radii, hopeless_ms=hopeless_ms
+        )
         recall = filters.recall(answers, truths[: len(answers)])
-        return {"label": plan.label, "recall": recall, "mean_ms": ms}
+        return {"label": plan.label, "recall": recall} | asdict(timing)
 
-    others: list[Record] = [{"label": EXACT.label, "recall": 1.0, "mean_ms": exact_ms}]
+    others: list[Record] = [{"label": EXACT.label, "recall": 1.0} | asdict(exact)]
     best, best_plan = others[0], EXACT
     for order in PEER_ORDERS if bench.has_peer else ():
         for plan in _peer_plans(bench.index(table, bench.peer), order):
@@ -71,7 +77,7 @@ def _measure_shape(
     count = min(len(radii), max(filters.FEWEST_QUERIES, int(ROUND_MS / best["mean_ms"])))
     rounds = [
         (
-            filters.ask(bench.cluster, table, shape, best_plan, radii[:count])[1],
+            best | asdict(filters.ask(bench.cluster, table, shape, best_plan, radii[:count])[1]),
             [measure(plan) for plan in plans],
         )
         for _ in range(ROUNDS)
@@ -81,12 +87,9 @@ def _measure_shape(
     return {
         "shape": shape.name,
         "share": share,
-        "ours": [
-            sorted(turns, key=lambda turn: turn["mean_ms"])[ROUNDS // 2]
-            for turns in zip(*(ours for _, ours in rounds), strict=True)
-        ],
+        "ours": [_median(turns) for turns in zip(*(ours for _, ours in rounds), strict=True)],
         "others": others,
-        "best_other": best | {"mean_ms": statistics.median(ms for ms, _ in rounds)},
+        "best_other": _median([other for other, _ in rounds]),
     }
 
 

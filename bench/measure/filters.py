@@ -1,4 +1,7 @@
-"""The shapes of filtered query, the columns that they test, and their timing under one plan."""
+"""The shapes of filtered query, the columns that they test, and their timing under one plan.
+
+Queries are sent unprepared, as most clients send them, so each time includes the planner's.
+"""
 
 import math
 import time
@@ -23,7 +26,6 @@ TAGS = 33
 READERS = 50
 RADIUS_ROWS = 4
 KEY_COLUMNS = ("tenant", "topic", "region", "id")
-# More than the five after which PostgreSQL may settle on a generic plan.
 FEWEST_QUERIES = 10
 # A new backend takes a page fault when it first touches a shared buffer.
 WARM_UP_SECONDS = 1
@@ -50,6 +52,12 @@ class Plan:
     # The one vector index in the planner's sight.
     index: Index | None
     settings: Pairs = ()
+
+
+@dataclass(frozen=True)
+class Timing:
+    mean_ms: float
+    p95_ms: float
 
 
 def shapes(table: Table) -> list[Shape]:
@@ -126,7 +134,7 @@ def share_kept(connection: Connection, table: Table, shape: Shape) -> float:
     return int(value(connection, count)) / table.dataset.rows
 
 
-def _prepare(connection: Connection, table: Table, shape: Shape, plan: Plan) -> None:
+def _enforce(connection: Connection, table: Table, plan: Plan) -> None:
     connection.execute(
         "UPDATE pg_index SET indisvalid = (class.relname::text = %s) "
         "FROM pg_class class JOIN pg_am ON pg_am.oid = relam "
@@ -134,19 +142,21 @@ def _prepare(connection: Connection, table: Table, shape: Shape, plan: Plan) -> 
         (plan.index.name if plan.index else "", table.name),
     )
     set_all(connection, dict(plan.settings))
-    connection.execute(
-        sql.SQL(
-            "PREPARE search (vector, float8) AS "
-            "SELECT id, v {} $1 AS distance FROM {} {} ORDER BY distance LIMIT {}"
-        ).format(sql.SQL(table.metric.operator), table.identifier, sql.SQL(shape.clauses), K)
-    )
 
 
-def _put(connection: Connection, query: Vectors, radius: float) -> tuple[Distances, float]:
+def _statement(table: Table, shape: Shape) -> bytes:
+    text = sql.SQL("SELECT id, v {} $1 AS distance FROM {} {} ORDER BY distance LIMIT {}")
+    operator, clauses = sql.SQL(table.metric.operator), sql.SQL(shape.clauses)
+    return text.format(operator, table.identifier, clauses, K).as_bytes(None)
+
+
+def _put(
+    connection: Connection, statement: bytes, types: list[int], query: Vectors, radius: float
+) -> tuple[Distances, float]:
     parameters = [binary_vector(query), repr(radius).encode()]
     started = time.perf_counter()
-    result = connection.pgconn.exec_prepared(
-        b"search", parameters, [pq.Format.BINARY, pq.Format.TEXT]
+    result = connection.pgconn.exec_params(
+        statement, parameters, types, [pq.Format.BINARY, pq.Format.TEXT]
     )
     milliseconds = 1000 * (time.perf_counter() - started)
     if result.status != pq.ExecStatus.TUPLES_OK:
@@ -163,28 +173,30 @@ def ask(
     radii: Distances,
     *,
     hopeless_ms: float = math.inf,
-) -> tuple[list[Distances], float]:
-    """Put a query for each radius. Returns each answer's distances, and the mean milliseconds.
+) -> tuple[list[Distances], Timing]:
+    """Put a query for each radius. Returns each answer's distances, and their times.
 
     The set's last queries warm the connection up. A plan that proves hopeless is cut short.
     """
     queries = table.dataset.queries
     answers: list[Distances] = []
-    spent = 0.0
+    times: list[float] = []
+    statement = _statement(table, shape)
     with cluster.connect() as connection:
-        _prepare(connection, table, shape, plan)
+        _enforce(connection, table, plan)
+        types = value(connection, "SELECT '{vector, float8}'::regtype[]::oid[]")
         warm_at = time.monotonic() + WARM_UP_SECONDS
         for count in range(max(len(queries) - len(radii), FEWEST_QUERIES)):
-            _put(connection, queries[-1 - count % len(queries)], min(radii))
+            _put(connection, statement, types, queries[-1 - count % len(queries)], min(radii))
             if count >= FEWEST_QUERIES and time.monotonic() > warm_at:
                 break
         for query, radius in zip(queries, radii, strict=False):
-            answer, milliseconds = _put(connection, query, radius)
+            answer, milliseconds = _put(connection, statement, types, query, radius)
             answers.append(answer)
-            spent += milliseconds
-            if len(answers) >= FEWEST_QUERIES and spent > hopeless_ms * len(answers):
+            times.append(milliseconds)
+            if len(answers) >= FEWEST_QUERIES and sum(times) > hopeless_ms * len(answers):
                 break
-    return answers, spent / len(answers)
+    return answers, Timing(float(np.mean(times)), float(np.percentile(times, 95)))
 
 
 def recall(answers: list[Distances], truths: list[Distances]) -> float:

@@ -120,9 +120,11 @@ def _shape_row(step: Record, entry: Record) -> Row:
         "No index, ms": number(entry["others"][0]["mean_ms"]),
         "Best other plan": other["label"],
         "Its ms": number(other["mean_ms"]),
+        "Its 95th percentile": number(other["p95_ms"]),
     }
     for ours in entry["ours"]:
         row[f"{ours['label']} ms"] = number(ours["mean_ms"])
+        row[f"{ours['label']} 95th percentile"] = number(ours["p95_ms"])
         row[f"{ours['label']} recall"] = f"{ours['recall']:.3f}"
         row[f"{ours['label']} speed-up"] = ratio(other["mean_ms"], ours["mean_ms"])
     return row

@@ -95,6 +95,7 @@ def test_every_shape_of_filter_is_measured(finished):
         assert 0 < entry["share"] <= 0.5
         assert [ours["recall"] >= 0.95 for ours in entry["ours"]] == [True, True]
         assert entry["best_other"]["recall"] >= 0.95
+        assert all(plan["p95_ms"] > 0 for plan in (*entry["ours"], entry["best_other"]))
     assert (finished / "out/filters-selectivity.png").exists()
 
 
