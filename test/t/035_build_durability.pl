@@ -54,7 +54,23 @@ $checkpointer->query_safe('SELECT 1');
 $checkpointer->quit;
 survives_crash('among checkpoints');
 
-query($node, $create);
+# Each call is a transaction of its own, as the build waits for older ones.
+my $warmer = $node->background_psql('postgres');
+
+query($node, 'CREATE EXTENSION pg_prewarm');
+$warmer->query_until(
+	qr/started/, q{\echo started
+	DO $$ BEGIN
+		WHILE NOT EXISTS (SELECT FROM pg_index WHERE indrelid = 'items'::regclass AND indisready) LOOP
+			PERFORM pg_prewarm(indexrelid) FROM pg_index WHERE indrelid = 'items'::regclass;
+			COMMIT;
+			PERFORM pg_sleep(0.005);
+		END LOOP;
+	END $$;
+	});
+query($node, $create =~ s/INDEX/INDEX CONCURRENTLY/r);
+$warmer->quit;
+checks_clean($node, 'items_v', 'blocks that were read before they were written are not left stale');
 $node->stop;
 command_ok([ 'pg_checksums', '--check', '-D', $node->data_dir ], 'every page has its checksum');
 

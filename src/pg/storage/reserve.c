@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
 #include "storage/fd.h"
+#include "storage/lmgr.h"
 #include "storage/proc.h"
 #include "storage/smgr.h"
 
@@ -119,6 +120,22 @@ log_and_write(Relation index, BlockNumber first, Page *pages, int count)
 }
 
 /*
+ * During a concurrent build, pg_prewarm may have read a block while it was zeros. Whoever begins to
+ * read it after this finds the page in the file.
+ */
+static void
+refresh_buffer(Relation index, BlockNumber block, const char *page)
+{
+	Buffer buffer;
+
+	if (!BufferIsValid(PrefetchBuffer(index, MAIN_FORKNUM, block).recent_buffer))
+		return;
+	buffer = ReadBufferExtended(index, MAIN_FORKNUM, block, RBM_ZERO_AND_LOCK, NULL);
+	memcpy(BufferGetPage(buffer), page, BLCKSZ);
+	UnlockReleaseBuffer(buffer);
+}
+
+/*
  * Left to itself, a build writes WAL only when its buffers are full, and so everyone stands still
  * during each sync. Waking the WAL writer keeps the disk busy while they fill.
  */
@@ -137,6 +154,9 @@ flash_write_reserved(Relation index, BlockNumber first, char *pages, int count)
 		CHECK_FOR_INTERRUPTS();
 		log_and_write(index, first + done, pointers + done, some);
 	}
+	if (!CheckRelationLockedByMe(index, AccessExclusiveLock, false))
+		for (int i = 0; i < count; i++)
+			refresh_buffer(index, first + i, pointers[i]);
 	if (RelationNeedsWAL(index))
 		XLogSetAsyncXactLSN(XactLastRecEnd);
 }
