@@ -75,6 +75,31 @@ find_leaf(FlashGraph *graph, FlashDirectoryPlace leaf)
 }
 
 /*
+ * A pin is enough to copy a code, and a lock would cost a fifth of a query. Writers of a leaf store
+ * the same bytes over every entry but those of slots that they fill, to which no edge leads yet. A
+ * page that does not look like the leaf is locked, to tell damage from a newer generation's use.
+ */
+static inline Buffer
+pin_leaf(FlashGraph *graph, BlockNumber block, FlashDirectoryPlace leaf)
+{
+	Buffer buffer;
+
+	if (block == 0)
+		return InvalidBuffer;
+	if (likely(block < graph->blocks && flash_throttle.ring == NULL))
+	{
+		buffer = flash_read_recent(graph->index, block);
+		if (likely(flash_page_is_at(BufferGetPage(buffer), graph->meta.current.number, leaf)))
+			return buffer;
+		ReleaseBuffer(buffer);
+	}
+	buffer = flash_directory_lock(graph, block, leaf, BUFFER_LOCK_SHARE);
+	if (BufferIsValid(buffer))
+		LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+	return buffer;
+}
+
+/*
  * Read the leaf of the first of the `missing` lanes of a group, and copy the code of each that it
  * has. Returns the other lanes.
  */
@@ -85,9 +110,7 @@ read_leaf(FlashGraph *graph, const FlashNodeId *ids, uint32 missing, uint8 *code
 	uint32 per_leaf = codes_per_leaf(graph);
 	FlashDirectoryPlace leaf = {FLASH_FIELD_CODE, FLASH_DIRECTORY_LEAF,
 								ids[__builtin_ctz(missing)] / per_leaf};
-	BlockNumber block = find_leaf(graph, leaf);
-	Buffer buffer =
-		block != 0 ? flash_directory_lock(graph, block, leaf, BUFFER_LOCK_SHARE) : InvalidBuffer;
+	Buffer buffer = pin_leaf(graph, find_leaf(graph, leaf), leaf);
 	FlashNodeId first = leaf.number * per_leaf;
 	uint32 here = 0;
 
@@ -111,7 +134,7 @@ read_leaf(FlashGraph *graph, const FlashNodeId *ids, uint32 missing, uint8 *code
 			memset(codes + width * lane, 0, width);
 	}
 	if (BufferIsValid(buffer))
-		UnlockReleaseBuffer(buffer);
+		ReleaseBuffer(buffer);
 	return missing & ~here;
 }
 

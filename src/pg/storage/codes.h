@@ -19,8 +19,8 @@ extern FlashCodeCache *flash_code_cache_create(const FlashLayout *layout);
 extern void flash_code_cache_reset(FlashCodeCache *cache);
 
 /*
- * The gather() of a FlashGraph. The node's page may be locked. This locks one leaf at a time for
- * sharing, and leaves none pinned; whoever holds such a leaf waits for no node.
+ * The gather() of a FlashGraph. The node's page may be locked. This pins, and may lock, one leaf at
+ * a time, and leaves none pinned; whoever holds such a leaf waits for no node.
  */
 extern const uint8 *flash_gather_codes(FlashStore *store, const FlashNode *node, int count);
 
