@@ -1,6 +1,6 @@
 # PGXS build of the flash_am library and its two extensions.
 #
-#   make [PG_CONFIG=...] [WERROR=1] [OPTIMISE=-O0]
+#   make [PG_CONFIG=...] [WERROR=1] [OPTIMISE=-O0] [PORTABLE=1]
 #   make install
 #   make installcheck
 #   make dist, make deb
@@ -24,9 +24,14 @@ DATA_built = build/sql/flash_am--$(FIRST_VERSION).sql \
 	$(foreach extension,$(EXTENSION),$(UPGRADES:%=build/sql/$(extension)--%.sql))
 
 PG_CPPFLAGS = -Isrc
-PG_CFLAGS = -std=gnu11 -Wno-declaration-after-statement -fno-semantic-interposition
+PG_CFLAGS = -std=gnu11 -Wno-declaration-after-statement
 # OpenBLAS and LAPACKE are opened at run time, by the one process that trains.
-SHLIB_LINK = -lm -ldl -Wl,--version-script=build/exports.map
+SHLIB_LINK = -lm -ldl
+
+# Take the fallbacks of other systems; see src/core/base/platform.h.
+ifeq ($(PORTABLE),1)
+PG_CPPFLAGS += -DFLASH_PORTABLE
+endif
 
 ifeq ($(WERROR),1)
 PG_CFLAGS += -Wall -Wextra -Werror
@@ -61,8 +66,16 @@ include $(PGXS)
 
 # Compiling
 
+# On macOS a library binds to its own symbols anyway, so it needs no list of exports.
+ifneq ($(PORTNAME),darwin)
+override CFLAGS += -fno-semantic-interposition
+SHLIB_LINK += -Wl,--version-script=build/exports.map
+$(shlib): build/exports.map
+endif
+
 # The core never lets a signed integer wrap, and the server's -fwrapv would keep some loops scalar.
-build/src/core/%.o: PART_CFLAGS = -O3 -fopenmp-simd -fno-math-errno -fno-wrapv
+# Clang would warn of each loop that it leaves so.
+build/src/core/%.o: PART_CFLAGS = -O3 -fopenmp-simd -fno-math-errno -fno-wrapv -Wno-pass-failed
 build/src/pg/%.o: PART_CFLAGS = -Wno-unused-parameter
 $(patsubst %,build/src/pg/scan/%.o,allow_list key_filter): PART_CFLAGS = -Wno-unused-parameter -O3
 # Without fused multiply-add, every CPU computes the same distance to the last bit.
@@ -91,7 +104,6 @@ build/flags: FORCE
 
 # The server loads libraries into one namespace, so export only what it looks up by name: the
 # SQL-callable functions, and worker entry points, which are declared "PGDLLEXPORT void".
-$(shlib): build/exports.map
 build/exports.map: $(OBJS)
 	{ echo '{ global: Pg_magic_func;'; \
 	  nm --defined-only $^ | sed -n -e 's/.* T _PG_init$$/_PG_init;/p' \

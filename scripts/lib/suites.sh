@@ -47,7 +47,7 @@ run_counting() {
 list_tests() {
 	local files=()
 	case $1 in
-	unit | fuzz | packaging | frameworks) files=("$1") ;;
+	unit | fuzz | packaging | frameworks | images | macos) files=("$1") ;;
 	regress) files=(test/sql/*.sql) ;;
 	isolation) files=(test/specs/*.spec) ;;
 	tap) files=(test/t/*.pl) ;;
@@ -156,6 +156,17 @@ run_frameworks() {
 	local venv
 	venv=$(need_venv frameworks pytest -r test/python/frameworks/requirements.txt)
 	HAYSTACK_TELEMETRY_ENABLED=False run_pytest frameworks "$venv" test/python/frameworks
+}
+
+run_images() {
+	need_packages buildah debootstrap
+	run_counting images timeout "$TEST_TIMEOUT" test/packaging/images
+}
+
+run_macos() {
+	local venv
+	venv=$(need_venv zig ziglang==0.17.1)
+	run_counting macos timeout "$TEST_TIMEOUT" test/packaging/macos "$venv/bin/python"
 }
 
 run_packaging() {

@@ -255,4 +255,22 @@ $node->wait_for_log(qr/to prevent wraparound of table "postgres.public.items".*t
 is(query($node, q{SELECT age(relfrozenxid) < 100000 FROM pg_class WHERE relname = 'items'}),
 	't', 'autovacuum prevents wraparound though training fails');
 
+# The loader finds an empty file in place of each library.
+for my $library (qw(libopenblas.so.0 liblapacke.so.3))
+{
+	local $ENV{LD_LIBRARY_PATH} = PostgreSQL::Test::Utils::tempdir();
+
+	append_to_file("$ENV{LD_LIBRARY_PATH}/$library", '');
+	$node->stop;
+	$node->start;
+	my $error = error_of($node, 'REINDEX INDEX items_v');
+  SKIP:
+	{
+		skip 'this OpenBLAS lies beside the server, or has LAPACKE in it', 1
+		  if $error eq '' && -d $node->config_data('--bindir') . '/../conda-meta';
+		like($error, qr/ERROR: .*without OpenBLAS.*\Q$library\E.*libopenblas0 and liblapacke/s,
+			"without $library, the error names the packages");
+	}
+}
+
 done_testing();

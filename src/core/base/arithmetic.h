@@ -7,6 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "core/base/platform.h"
+
 #define FLASH_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define FLASH_MAX(a, b) ((a) > (b) ? (a) : (b))
 #define FLASH_CLAMP(value, low, high) FLASH_MIN(FLASH_MAX(value, low), high)
@@ -14,11 +16,7 @@
 #define FLASH_ROUND_UP(value, unit) (FLASH_DIVIDE_UP(value, unit) * (unit))
 
 /* Marks a static function of plain loops, to be compiled once for each vector width. */
-#if defined(__x86_64__) && defined(__GLIBC__)
-#define FLASH_VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
-#else
-#define FLASH_VECTORISED
-#endif
+#define FLASH_VECTORISED FLASH_CLONED("avx512f", "avx2")
 
 static inline int32_t
 flash_float_bits(float value)

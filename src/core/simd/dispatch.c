@@ -1,4 +1,5 @@
 /* Picks the kernel set that this CPU can run. */
+#include "core/base/platform.h"
 #include "core/simd/levels.h"
 
 #if defined(__x86_64__)
@@ -17,7 +18,7 @@ has_avx_vnni(void)
 				(features & 1U << 4) != 0;
 	return known;
 }
-#elif defined(__aarch64__) && defined(__linux__)
+#elif defined(__aarch64__) && defined(FLASH_LINUX)
 #include <sys/auxv.h>
 
 static bool

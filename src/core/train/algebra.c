@@ -12,9 +12,27 @@
 #include <sys/mman.h>
 
 #include "core/base/host.h"
+#include "core/base/platform.h"
 #include "core/vector/point.h"
 
-#define BLAS_LIBRARY "libopenblas.so.0"
+/*
+ * Where to look for OpenBLAS, in order. On macOS, Homebrew keeps it out of the loader's path, under
+ * one prefix on ARM and another on Intel; MacPorts has a third.
+ */
+static const char *const blas_names[] = {
+#ifdef FLASH_LINUX
+	"libopenblas.so.0",
+#else
+	"/opt/homebrew/opt/openblas/lib/libopenblas.dylib",
+	"/usr/local/opt/openblas/lib/libopenblas.dylib",
+	"/opt/local/lib/libopenblas.dylib",
+	"libopenblas.dylib",
+	"libopenblas.so.0",
+#endif
+	NULL,
+};
+
+/* Most builds of OpenBLAS have LAPACKE in them. Debian's leaves it to this. */
 #define LAPACKE_LIBRARY "liblapacke.so.3"
 
 /* Values fixed by the CBLAS and LAPACKE interfaces. */
@@ -125,13 +143,16 @@ const char *
 flash_algebra_find(void)
 {
 	static char reason[256];
-	void *blas;
+	void *blas = NULL;
 	void *lapacke;
 
 	if (routines.syevd != NULL)
 		return NULL;
-	blas = open_without_threads(BLAS_LIBRARY);
-	lapacke = blas ? open_without_threads(LAPACKE_LIBRARY) : NULL;
+	for (const char *const *name = blas_names; *name != NULL && blas == NULL; name++)
+		blas = open_without_threads(*name);
+	lapacke = blas;
+	if (blas != NULL && dlsym(blas, "LAPACKE_ssyevd_work") == NULL)
+		lapacke = open_without_threads(LAPACKE_LIBRARY);
 	if (lapacke != NULL && find_routine(blas, "cblas_sgemm", &routines.gemm) &&
 		find_routine(blas, "cblas_ssyrk", &routines.syrk) &&
 		find_routine(lapacke, "LAPACKE_sgeqrf_work", &routines.geqrf) &&

@@ -16,9 +16,9 @@ typedef struct FlashCodeSet
 	FlashNodeId slots; /* in the file */
 	size_t room;
 	size_t count;
-	uint64 *named;  /* a bit for each slot; NULL if all codes are loaded, for good */
-	uint32 *before; /* for each word of those, how many are set in the words before it */
-	uint8 *codes;   /* in the order of their slots */
+	uint64_t *named; /* a bit for each slot; NULL if all codes are loaded, for good */
+	uint32 *before;  /* for each word of those, how many are set in the words before it */
+	uint8 *codes;    /* in the order of their slots */
 	uint8 *stretch;
 } FlashCodeSet;
 

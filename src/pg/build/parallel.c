@@ -14,6 +14,7 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
+#include "core/base/platform.h"
 #include "pg/build/parallel.h"
 
 #define KEY_SHARED UINT64CONST(0xF1A5000000000001)
@@ -32,14 +33,19 @@ typedef struct Target
 	bool concurrent;
 } Target;
 
+/* Other systems keep shared memory in no file system that could be asked, or could be small. */
 bool
 flash_shared_memory_has_room(size_t size)
 {
+#ifdef FLASH_LINUX
 	struct statvfs status;
 
 	if (dynamic_shared_memory_type != DSM_IMPL_POSIX || statvfs("/dev/shm", &status) != 0)
 		return true;
 	return (uint64) status.f_bavail * status.f_frsize >= size + FLASH_SHARED_MEMORY_HEADROOM;
+#else
+	return true;
+#endif
 }
 
 /*

@@ -10,11 +10,13 @@
 void
 flash_report_no_algebra(int level, Relation index, const char *reason)
 {
-	ereport(level, errcode(ERRCODE_UNDEFINED_FILE),
-			errmsg("index \"%s\" cannot be trained without OpenBLAS and LAPACKE",
-				   RelationGetRelationName(index)),
-			errdetail_internal("%s", reason),
-			errhint("Install them on the server; on Debian they are libopenblas0 and liblapacke."));
+	ereport(
+		level, errcode(ERRCODE_UNDEFINED_FILE),
+		errmsg("index \"%s\" cannot be trained without OpenBLAS and LAPACKE",
+			   RelationGetRelationName(index)),
+		errdetail_internal("%s", reason),
+		errhint(
+			"Install the packages libopenblas0 and liblapacke on the server, or Homebrew's openblas."));
 }
 
 static void

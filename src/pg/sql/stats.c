@@ -21,7 +21,7 @@ typedef struct Census
 	FlashGraph graph;
 	FlashReranker *fetcher;
 	double looked_up_share;
-	uint64 random;
+	uint64_t random;
 
 	int64 node_rows;
 	int64 unranked_rows;

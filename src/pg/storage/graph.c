@@ -252,7 +252,7 @@ void
 flash_graph_init(FlashGraph *graph, Relation index, const FlashMeta *meta, const FlashModel *model)
 {
 	*graph = (FlashGraph){
-		.store = {&graph_methods, flash_meta_layout(meta)},
+		.store = {.methods = &graph_methods, .layout = flash_meta_layout(meta)},
 		.index = index,
 		.meta = *meta,
 		.model = model,

@@ -11,6 +11,7 @@
 #include "storage/proc.h"
 #include "storage/smgr.h"
 
+#include "core/base/platform.h"
 #include "pg/base/compatibility.h"
 #include "pg/storage/reserve.h"
 
@@ -27,6 +28,7 @@ reserve_in_segment(Relation index, BlockNumber first, BlockNumber count)
 static bool
 allocate_space(SMgrRelation file, BlockNumber first, BlockNumber count)
 {
+#ifdef FLASH_LINUX
 	char *path = relpath(file->smgr_rnode, MAIN_FORKNUM);
 	int descriptor;
 	int failure;
@@ -38,6 +40,9 @@ allocate_space(SMgrRelation file, BlockNumber first, BlockNumber count)
 	failure =
 		posix_fallocate(descriptor, (off_t) (first % RELSEG_SIZE) * BLCKSZ, (off_t) count * BLCKSZ);
 	return CloseTransientFile(descriptor) == 0 && failure == 0;
+#else
+	return false;
+#endif
 }
 
 /*

@@ -9,16 +9,12 @@
 
 #include <math.h>
 
+#include "core/base/platform.h"
 #include "pg/type/vector.h"
 
 #define LANES 32
 
-/* The dynamic loader picks a clone, once. Other platforms get their baseline SIMD. */
-#if defined(__x86_64__) && defined(__GLIBC__) && __has_attribute(target_clones)
-#define CLONED_PER_CPU __attribute__((target_clones("avx2", "default")))
-#else
-#define CLONED_PER_CPU
-#endif
+#define CLONED_PER_CPU FLASH_CLONED("avx2")
 
 typedef float (*Term)(float a, float b);
 typedef double (*Distance)(const float *a, const float *b, int dims);
