@@ -11,7 +11,6 @@
 #include "varatt.h"
 #endif
 
-#include "pg/base/compatibility.h"
 #include "pg/catalog/column.h"
 #include "pg/type/bits.h"
 
