@@ -114,6 +114,7 @@ insert_row(FlashPageStore *index, uint16 number)
 	FlashSketch *sketch = flash_payload_sketch(payload);
 	FlashNode *node = flash_alloc(layout->size);
 	FlashNodeId below = FLASH_NO_NODE;
+	FlashNodeId equal;
 	uint8 code[FLASH_MAX_CODE_BYTES];
 	FlashEncoder encoder;
 	FlashLinker linker;
@@ -127,7 +128,8 @@ insert_row(FlashPageStore *index, uint16 number)
 	flash_linker_init(&linker, store, &computer, flash_hnsw_rule(layout->capacity, 8));
 	payload->row = (FlashRowId){{0, 0, number}};
 	flash_link_search(&linker, code);
-	if (number % 15 != 0 && flash_share(&linker, payload) != FLASH_NO_NODE)
+	if (number % 15 != 0 && (equal = flash_find_equal_node(&linker, payload)) != FLASH_NO_NODE &&
+		flash_share_node(&linker, equal, payload))
 		return;
 	for (int level = 0; level <= (number % 7 == 0); level++)
 	{
@@ -259,6 +261,62 @@ find_dead(FlashStore *store, uint64 *dead, uint64 *heads)
 	}
 }
 
+/* Copies of all nodes, as a sweep has. */
+typedef struct Remains
+{
+	FlashRemains methods;
+	FlashLayout layout;
+	FlashNodeId limit;
+	uint8 *nodes;
+} Remains;
+
+static FlashNode *
+copy_of(FlashRemains *methods, FlashNodeId id)
+{
+	Remains *remains = (Remains *) methods;
+
+	return id < remains->limit ? (FlashNode *) (remains->nodes + (size_t) id * remains->layout.size)
+							   : NULL;
+}
+
+static const FlashNodeId *
+dead_neighbours(FlashRemains *methods, FlashNodeId id, int *count)
+{
+	*count = copy_of(methods, id)->count;
+	return flash_node_ids(&((Remains *) methods)->layout, copy_of(methods, id));
+}
+
+static const uint8 *
+member_code(FlashRemains *methods, FlashNodeId id, int level)
+{
+	const FlashNode *node = copy_of(methods, id);
+
+	return node != NULL && flash_node_routes(node, level)
+			   ? flash_node_code(&((Remains *) methods)->layout, node)
+			   : NULL;
+}
+
+static Remains
+copy_remains(FlashStore *store)
+{
+	FlashNodeId limit = store->methods->limit(store);
+	Remains remains = {{dead_neighbours, member_code},
+					   store->layout,
+					   limit,
+					   flash_alloc_zero((size_t) limit * store->layout.size)};
+
+	for (FlashNodeId id = 0; id < limit; id++)
+	{
+		const FlashNode *node = flash_peek(store, id);
+
+		if (node == NULL)
+			continue;
+		memcpy(copy_of(&remains.methods, id), node, store->layout.size);
+		flash_release(store);
+	}
+	return remains;
+}
+
 static void
 vacuum(FlashStore *store)
 {
@@ -266,6 +324,7 @@ vacuum(FlashStore *store)
 	uint64 *dead = flash_alloc_zero(flash_bitmap_bytes(limit));
 	uint64 *heads = flash_alloc_zero(flash_bitmap_bytes(limit));
 	FlashLinker linker;
+	Remains remains;
 
 	flash_linker_init(&linker, store, &computer, flash_hnsw_rule(store->layout.capacity, 8));
 	linker.gone = dead;
@@ -274,13 +333,7 @@ vacuum(FlashStore *store)
 	for (FlashNodeId id = 0; id < limit; id++)
 		if (flash_bit_test(heads, id) && flash_repair_twins(store, id))
 			flash_bit_set(dead, id);
-	for (FlashNodeId id = 0; id < limit; id++)
-		if (flash_peek(store, id) != NULL)
-		{
-			flash_release(store);
-			if (flash_stands_on_gone_node(&linker, id))
-				flash_bit_set(dead, id);
-		}
+	remains = copy_remains(store);
 	for (FlashNodeId id = 0; id < limit; id++)
 	{
 		const FlashNode *node = flash_peek(store, id);
@@ -291,8 +344,12 @@ vacuum(FlashStore *store)
 		damaged =
 			flash_node_takes_edges(node, node->level) && flash_count_lost_edges(&linker, node);
 		flash_release(store);
+		if (!damaged)
+			continue;
+		damaged = !flash_mend_edges(&linker, &remains.methods, id, flash_write(store, id));
+		store->methods->release(store, !damaged);
 		if (damaged)
-			flash_repair_edges(&linker, id);
+			flash_relink(&linker, id, FLASH_FROM_SELF);
 	}
 	flash_attach_unreachable(&linker);
 }

@@ -138,14 +138,9 @@ is(query($node, q{SELECT age(relfrozenxid) FROM pg_class WHERE relname = 'items'
 my $insert = start_session($slow_kernels, 'SET lock_timeout = 1', 'INSERT INTO items ' . rows(2000));
 
 await("count(*) = 1 FROM $trainer");
-my $waiter = start_session('SET lock_timeout = 100', 'VACUUM items');
-my $waiting = q{pg_locks WHERE locktype = 'page' AND waitstart < now() - interval '200ms'};
-
-await("count(*) = 1 FROM $waiting");
-query($node, "SELECT pg_cancel_backend(pid) FROM $waiting");
-like($waiter->(), qr/due to user request/, "VACUUM waits for an insert's training past its lock_timeout");
-is(error_of($node, q{SET statement_timeout = '3s'; VACUUM items}), '', 'but not under a statement_timeout');
-warns_once($insert->() =~ s/\s+\z//r, 'a VACUUM with a timeout', 'for which training gives way');
+is(error_of($node, q{SET lock_timeout = 1; SET statement_timeout = '3s'; VACUUM items}),
+	'', "no timeout ends a VACUUM that meets an insert's training");
+is($insert->(), '', 'which gives way quietly');
 is(query($node, q{SELECT heap_rows FROM flash_hnsw_check('items_v')}), 5000, 'and the insert succeeds');
 
 # Reading a row that another has deleted would close a cycle of dependencies.

@@ -6,6 +6,7 @@ use warnings;
 use FlashLive;
 use FlashTest;
 use PostgreSQL::Test::Cluster;
+use PostgreSQL::Test::Utils;
 use Test::More;
 
 my $primary = start_live_node(
@@ -74,6 +75,19 @@ query(
 	CREATE INDEX unlogged_v ON unlogged USING flash_hnsw (v vector_cosine_ops);}
 	  . insert_rows(100, 'unlogged'));
 agrees_after('a last VACUUM', 'DELETE FROM items WHERE id % 5 = 0; VACUUM items');
+
+# A standby cannot read a table from its truncation until the VACUUM commits.
+query($primary, insert_rows(1000));
+my $start = $primary->lsn('insert');
+
+query($primary, 'DELETE FROM items WHERE id > (SELECT max(id) - 1000 FROM items); VACUUM items');
+catch_up();
+my ($records) = run_command(
+	[ 'pg_waldump', "--start=$start", '--end=' . $primary->lsn('flush'), '--path=' . $primary->data_dir ]);
+my ($after_lock) = $records =~ /desc: LOCK (.*?)desc: COMMIT/s;
+
+unlike($after_lock // 'Generic', qr/Generic/, 'no sweep follows the truncation of the table');
+is(query($primary, 'SELECT sum(dead_nodes) FROM flash_hnsw_indexes'), 0, 'it has come before');
 my $answers = query($primary, $ANSWERS);
 $primary->stop;
 $standby->promote;

@@ -1,4 +1,4 @@
-# VACUUM reads the index about once to remove a few rows.
+# VACUUM reads little to remove a few rows, and the index a few times to sweep many, in any memory.
 use strict;
 use warnings;
 
@@ -13,12 +13,13 @@ my $node = start_node('work', conf => "fsync = off\nmax_parallel_maintenance_wor
 # Buffer reads for each page of the index.
 sub vacuum_work
 {
-	my $reads = q{SELECT pg_stat_get_blocks_fetched('items_v'::regclass)};
+	my ($counter) = @_;
+	my $reads = 'SELECT ' . ($counter // q{pg_stat_get_blocks_fetched('items_v'::regclass)});
 	my $flush = 'DO $$ BEGIN PERFORM pg_stat_force_next_flush(); END $$';
 	my ($before, $after, $pages) = split "\n",
 	  query(
 		$node, qq{
-		$reads; VACUUM (INDEX_CLEANUP on) items; $flush; $reads;
+		SET maintenance_work_mem = '1MB'; $reads; VACUUM (INDEX_CLEANUP on) items; $flush; $reads;
 		SELECT pg_relation_size('items_v') / 8192});
 
 	note $after - $before, " reads of $pages pages";
@@ -46,6 +47,11 @@ sub entry_row
 	return sprintf '(%d,%d)', $high << 16 | $low, $offset;
 }
 
+sub dead_nodes
+{
+	return query($node, 'SELECT dead_nodes FROM flash_hnsw_indexes');
+}
+
 sub is_clean
 {
 	my ($name) = @_;
@@ -62,22 +68,53 @@ query(
 	CREATE TABLE items AS SELECT id, embedding(id, 128) AS v FROM generate_series(1, 8000) id;
 	CREATE INDEX items_v ON items USING flash_hnsw (v) WITH (subspaces = 96, pca_dims = 96);
 	SELECT pg_stat_force_next_flush()});
-cmp_ok(vacuum_work(), '<', 1.1, 'with nothing to remove, each page is read once');
+cmp_ok(vacuum_work(), '<', 0.01, 'with nothing to remove, next to nothing is read');
 
 # One row in 1,000, as when 100 rows go from a table of 100,000.
 for my $round (1 .. 3)
 {
 	delete_rows("id % 1000 = $round");
-	cmp_ok(vacuum_work(), '<', 2.5, "round $round: a few rows cost little more");
+	cmp_ok(vacuum_work(), '<', 0.15, "round $round: a few rows cost little more");
 }
+is(dead_nodes(), 24, 'their nodes wait for a sweep');
+is_clean('they are gone, and all others can be reached');
+
 for my $round (1 .. 3)
 {
 	my $entry = entry_row();
 
 	is(query($node, "SELECT count(*) FROM items WHERE ctid = '$entry'"), 1, 'the entry has a row');
-	delete_rows("ctid = '$entry'");
-	cmp_ok(vacuum_work(), '<', 2.5, "round $round: so does the row of the entry");
+	delete_rows("ctid = '$entry' OR id % 10 = $round + 3");
+	cmp_ok(vacuum_work(), '<', 5, "round $round: a tenth of the rows go, with that of the entry");
+	is(dead_nodes(), 0, 'and are swept');
 }
-is_clean('they are gone, and all others can be reached');
+is_clean('all others can still be reached');
+
+delete_rows('id % 10 = 7');
+like(
+	error_of($node, 'SET temp_file_limit = 0; VACUUM items'),
+	qr/WARNING:  the sweep of index "items_v" is put off: temporary file size/,
+	'a sweep without temporary space is put off');
+is(dead_nodes(), 800, 'its nodes wait');
+is_clean('and the rows are gone all the same');
+query($node, 'VACUUM items');
+is(dead_nodes(), 0, 'the next VACUUM sweeps, though it has no row to remove');
+
+# Neither the lists nor the codes fit in this memory, nor the index in these buffers.
+$node->append_conf('postgresql.conf', 'shared_buffers = 1MB');
+$node->restart;
+for my $layout (qw(fast compact))
+{
+	query(
+		$node, qq{
+		DROP TABLE items;
+		CREATE TABLE items AS SELECT id, embedding(id, 64) AS v FROM generate_series(1, 20000) id;
+		CREATE INDEX items_v ON items USING flash_hnsw (v) WITH (subspaces = 64, pca_dims = 64, layout = $layout)});
+	delete_rows('hashint4(id) % 5 = 0');
+	cmp_ok(vacuum_work("pg_stat_get_blocks_fetched('items_v'::regclass) - pg_stat_get_blocks_hit('items_v'::regclass)"),
+		'<', 5, "$layout: a fifth of the rows go, in little memory");
+	is_clean("$layout: all others can be reached");
+	cmp_ok(recall($node, 'items'), '>=', 0.95, "$layout: and are found");
+}
 
 done_testing();

@@ -10,14 +10,10 @@
 
 #include "core/graph/walk.h"
 
+/* An edge is a bridge if it leads this many times as far as what is near, in squared distance. */
+#define FLASH_BRIDGE_FACTOR 2
+
 /* After a search: the edges that lead from the nearest nodes to far beyond its radius. */
 extern void flash_inherit_bridges(FlashWalk *walk, FlashSelector *selector);
-
-/*
- * In place of a search, for a node that is losing its edge to `dead`: the nearest of that one's
- * neighbours that are not among the `count` of `present`, and its bridges.
- */
-extern void flash_inherit_from_dead(FlashWalk *walk, FlashSelector *selector, FlashNodeId dead,
-									const FlashNodeId *present, int count);
 
 #endif

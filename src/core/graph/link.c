@@ -12,6 +12,12 @@
 /* A walk among dead nodes is widened up to this, to find enough living ones. */
 #define MAX_EF 2048
 
+/* A search also starts from those whose offers to so many of its nearest nodes are waiting. */
+#define FOLLOWED_OFFERS 16
+
+/* The width of a walk that stands for a descent's. */
+#define SHORT_EF 3
+
 /* The spacing is the distance of this candidate, which is the last row of a usual query. */
 #define SPACING_RANK 10
 
@@ -104,6 +110,16 @@ flash_linker_take(FlashLinker *linker, FlashNodeId id)
 	linker->computer->make_table(linker->computer, linker->code, linker->table);
 }
 
+static void
+follow_offers(FlashLinker *linker)
+{
+	FlashNodeId nearest[FOLLOWED_OFFERS];
+	int count = flash_walk_nearest(&linker->walk, nearest, FOLLOWED_OFFERS);
+
+	for (int i = 0; i < count; i++)
+		flash_walk_from(&linker->walk, linker->offerer(linker, nearest[i]));
+}
+
 /*
  * Fill the selector with candidates for the node in hand. Dead nodes are walked through but are no
  * candidates, so after a mass deletion a walk of the usual width may find too few. It is then
@@ -126,6 +142,8 @@ find_candidates(FlashLinker *linker, FlashSeed from)
 		flash_walk_begin(walk, linker->table, linker->level, linker->id);
 		flash_walk_from(walk, seed);
 		flash_walk_from(walk, linker->hint);
+		if (linker->offerer != NULL)
+			follow_offers(linker);
 		if (walk->hop_count < enough)
 			flash_walk_from(walk, entry);
 		if (walk->hop_count >= enough || ef >= MAX_EF || !flash_walk_was_cut_short(walk))
@@ -136,6 +154,7 @@ find_candidates(FlashLinker *linker, FlashSeed from)
 	if (linker->rule.inherits)
 		flash_inherit_bridges(walk, &linker->selector);
 	linker->entry = entry;
+	linker->has_equal = false;
 }
 
 static bool
@@ -166,7 +185,9 @@ connect(FlashLinker *linker)
 	flash_commit(linker->store);
 	for (int i = 0; i < count; i++)
 		if (selector->chosen[i].diverse || i < linker->rule.offers)
-			accepted |= offer_back(linker, &selector->chosen[i], false);
+			accepted |= (linker->defers_offer != NULL &&
+						 linker->defers_offer(linker, &selector->chosen[i])) ||
+						offer_back(linker, &selector->chosen[i], false);
 	if (is_new && !accepted && count > 0)
 		offer_back(linker, &selector->chosen[0], true);
 }
@@ -181,7 +202,10 @@ set_role(FlashLinker *linker, FlashNodeRole role, FlashNodeId next_twin)
 	flash_commit(linker->store);
 }
 
-/* Put the node at the front of the twins of `head`. Returns false if the head has died. */
+/*
+ * Put the node at the front of the twins of `head`. Returns false if the head has died. This is not
+ * to be cancelled, which would leave a twin of nothing.
+ */
 static bool
 join_twins(FlashLinker *linker, FlashNodeId head)
 {
@@ -209,7 +233,6 @@ join_twins(FlashLinker *linker, FlashNodeId head)
 			set_role(linker, FLASH_NODE_UNLINKED, FLASH_NO_NODE);
 			return false;
 		}
-		flash_poll();
 	}
 }
 
@@ -221,6 +244,19 @@ flash_link_search(FlashLinker *linker, const uint8_t *code)
 	memcpy(linker->code, code, linker->store->layout.own_code_bytes);
 	linker->computer->make_table(linker->computer, linker->code, linker->table);
 	find_candidates(linker, FLASH_FROM_ABOVE);
+}
+
+FlashNodeId
+flash_find_head(const FlashLinker *linker)
+{
+	const FlashSelector *selector = &linker->selector;
+	int copies = linker->has_equal ? 0 : linker->rule.copies;
+
+	for (int i = 0; i < selector->count && selector->candidates[i].distance == 0; i++)
+		if (flash_codes_coincide(linker->computer, selector->candidates[i].code, linker->code) &&
+			copies-- == 0)
+			return selector->candidates[i].id;
+	return FLASH_NO_NODE;
 }
 
 /*
@@ -238,11 +274,9 @@ flash_link_found(FlashLinker *linker, FlashNodeId id)
 	linker->id = id;
 	for (may_be_twin = linker->level == 0;; may_be_twin = false)
 	{
-		const FlashCandidate *nearest = &selector->candidates[0];
+		FlashNodeId head = may_be_twin ? flash_find_head(linker) : FLASH_NO_NODE;
 
-		if (may_be_twin && selector->count > 0 && nearest->distance == 0 &&
-			flash_codes_coincide(linker->computer, nearest->code, linker->code) &&
-			join_twins(linker, nearest->id))
+		if (head != FLASH_NO_NODE && join_twins(linker, head))
 			return false;
 		connect(linker);
 
@@ -300,6 +334,40 @@ flash_link_back(FlashLinker *linker, FlashNodeId id)
 	flash_release(linker->store);
 	for (int lane = 0; lane < count; lane++)
 		offer_back(linker, &(FlashCandidate){.id = ids[lane], .distance = distances[lane]}, false);
+}
+
+/* The nearest member that a short walk finds, or one with no id. */
+static FlashCandidate
+walk_shortly(FlashLinker *linker, FlashNodeId start, int ef)
+{
+	set_ef(linker, ef);
+	flash_walk_begin(&linker->walk, linker->table, linker->level, linker->id);
+	flash_walk_from(&linker->walk, start);
+	flash_walk_candidates(&linker->walk, &linker->selector, false);
+	return linker->selector.count > 0 ? linker->selector.candidates[0]
+									  : (FlashCandidate){.id = FLASH_NO_NODE};
+}
+
+/* Where a walk is stuck no neighbour is nearer to the target, so selection will keep the edge. */
+void
+flash_bridge_to(FlashLinker *linker, FlashNodeId dead, const FlashNodeId *starts, int count)
+{
+	const FlashSelector *selector = &linker->selector;
+	FlashCandidate heir;
+	int far;
+
+	flash_linker_take(linker, dead);
+	if ((heir = walk_shortly(linker, dead, 4 * SHORT_EF)).id == FLASH_NO_NODE)
+		return;
+	far = flash_scale_distance(linker->computer, heir.distance, FLASH_BRIDGE_FACTOR);
+	flash_linker_take(linker, heir.id);
+	for (int i = 0; i < count; i++)
+	{
+		(void) walk_shortly(linker, starts[i], SHORT_EF);
+		for (int end = 0; end < FLASH_MIN(selector->count, SHORT_EF); end++)
+			if (selector->candidates[0].distance > far)
+				(void) offer_back(linker, &selector->candidates[end], true);
+	}
 }
 
 /* Would an edge from this node displace none, or only an occluded one? */

@@ -17,6 +17,7 @@ typedef struct FlashLinkRule
 	float slack;     /* see FlashSelector */
 	bool whole_path; /* every node that the walk expands is a candidate, as in NSG */
 	bool inherits;   /* so are the targets of the nearest nodes' long edges; see inherit.h */
+	int copies;      /* so many more members may have a member's code, before twins are made */
 } FlashLinkRule;
 
 /* Where a search for candidates starts. */
@@ -27,7 +28,9 @@ typedef enum FlashSeed
 	FLASH_FROM_SELF,
 } FlashSeed;
 
-typedef struct FlashLinker
+typedef struct FlashLinker FlashLinker;
+
+struct FlashLinker
 {
 	FlashStore *store;
 	const FlashDistanceComputer *computer;
@@ -42,13 +45,22 @@ typedef struct FlashLinker
 	/* A node of layer 0 that is probably near the next one to be linked; none unless set. */
 	FlashNodeId hint;
 
+	/*
+	 * For a caller that makes the offers of edges back itself, later. If the first is set and
+	 * returns true, it has taken that over. The second then gives a node whose offer to `id` is
+	 * still waiting, or FLASH_NO_NODE, as no edge leads there yet.
+	 */
+	bool (*defers_offer)(FlashLinker *linker, const FlashCandidate *neighbour);
+	FlashNodeId (*offerer)(FlashLinker *linker, FlashNodeId id);
+
 	/* The node in hand. */
 	FlashNodeId id;
 	int level;
 	uint8_t *code;
 	uint8_t *table;
 	FlashNodeId entry; /* of its layer, before the search for it */
-} FlashLinker;
+	bool has_equal;    /* a node that it could share is full, and a twin has more room for rows */
+};
 
 extern FlashLinkRule flash_hnsw_rule(int capacity, int ef_construction);
 
@@ -81,6 +93,9 @@ extern bool flash_link(FlashLinker *linker, FlashNodeId id);
 extern void flash_link_search(FlashLinker *linker, const uint8_t *code);
 extern bool flash_link_found(FlashLinker *linker, FlashNodeId id);
 
+/* After a search: the member whose twin the node would be, or FLASH_NO_NODE. */
+extern FlashNodeId flash_find_head(const FlashLinker *linker);
+
 /*
  * After a search: the logarithm of the distance to the node's tenth candidate, in units that are
  * good only for comparison within one graph. It falls as rows come to share codes.
@@ -92,6 +107,13 @@ extern void flash_relink(FlashLinker *linker, FlashNodeId id, FlashSeed from);
 
 /* Offer each neighbour of a member an edge back. */
 extern void flash_link_back(FlashLinker *linker, FlashNodeId id);
+
+/*
+ * Make sure that short walks from each of some nodes lead to where a `dead` node of their layer
+ * stands. Where one ends far from there, its last nodes get an edge across the gap.
+ */
+extern void flash_bridge_to(FlashLinker *linker, FlashNodeId dead, const FlashNodeId *starts,
+							int count);
 
 /* Make a near node that the entry reaches take an edge to this member. Returns true if one did. */
 extern bool flash_attach(FlashLinker *linker, FlashNodeId id);

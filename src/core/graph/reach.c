@@ -63,7 +63,7 @@ spread(FlashReach *reach, FlashNodeId start)
 }
 
 void
-flash_reach_begin(FlashReach *reach, FlashStore *store)
+flash_reach_init(FlashReach *reach, FlashStore *store)
 {
 	reach->store = store;
 	reach->waiting_count = 0;
@@ -72,12 +72,6 @@ flash_reach_begin(FlashReach *reach, FlashStore *store)
 	reach->waiting = flash_alloc_zero(flash_bitmap_bytes(reach->limit));
 	for (int level = 0; level < FLASH_MAX_LEVELS; level++)
 		mark(reach, store->methods->entry(store, level));
-}
-
-void
-flash_reach_init(FlashReach *reach, FlashStore *store)
-{
-	flash_reach_begin(reach, store);
 	spread(reach, 0);
 }
 
@@ -86,18 +80,6 @@ flash_reach_add(FlashReach *reach, FlashNodeId id)
 {
 	mark(reach, id);
 	spread(reach, id);
-}
-
-/* What is no member needs no edge, and so counts as reached. */
-void
-flash_reach_show(FlashReach *reach, FlashNodeId id, const FlashNode *node)
-{
-	if (node == NULL || !flash_node_takes_edges(node, node->level))
-		flash_bit_set(reach->reached, id);
-	else if (flash_bit_test(reach->waiting, id))
-		mark_targets(reach, node);
-	reach->waiting_count -= flash_bit_test(reach->waiting, id);
-	reach->waiting[id / 64] &= ~(UINT64_C(1) << id % 64);
 }
 
 void
@@ -122,37 +104,27 @@ is_member(FlashStore *store, FlashNodeId id)
 	return member;
 }
 
-uint64_t
-flash_reach_attach(FlashReach *reach, FlashLinker *linker)
-{
-	uint64_t attached = 0;
-
-	spread(reach, 0);
-	for (FlashNodeId id = 0; id < reach->limit; id++)
-		if (!flash_bit_test(reach->reached, id) && is_member(linker->store, id))
-			attached += flash_attach(linker, id);
-	return attached;
-}
-
 static uint64_t
-attach_round(FlashLinker *linker)
+attach_round(FlashStore *lists, FlashLinker *linker)
 {
 	FlashReach reach;
-	uint64_t attached;
+	uint64_t attached = 0;
 
-	flash_reach_begin(&reach, linker->store);
-	attached = flash_reach_attach(&reach, linker);
+	flash_reach_init(&reach, lists);
+	for (FlashNodeId id = 0; id < reach.limit; id++)
+		if (!flash_bit_test(reach.reached, id) && is_member(lists, id))
+			attached += flash_attach(linker, id);
 	flash_reach_free(&reach);
 	return attached;
 }
 
 uint64_t
-flash_attach_unreachable(FlashLinker *linker)
+flash_attach_unreachable_in(FlashStore *lists, FlashLinker *linker)
 {
-	uint64_t first = attach_round(linker);
+	uint64_t first = attach_round(lists, linker);
 	uint64_t last = first;
 
 	for (int round = 1; round < MAX_ROUNDS && last > 0; round++)
-		last = attach_round(linker);
+		last = attach_round(lists, linker);
 	return first;
 }

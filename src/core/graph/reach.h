@@ -21,18 +21,17 @@ extern void flash_reach_free(FlashReach *reach);
 extern void flash_reach_add(FlashReach *reach, FlashNodeId id);
 
 /*
- * For a caller that reads every slot anyway: begin, show each slot in turn, held or NULL, and then
- * give an edge to the members that were not reached. That reads again only those that were shown
- * too early, and returns how many needed an edge.
- */
-extern void flash_reach_begin(FlashReach *reach, FlashStore *store);
-extern void flash_reach_show(FlashReach *reach, FlashNodeId id, const FlashNode *node);
-extern uint64_t flash_reach_attach(FlashReach *reach, FlashLinker *linker);
-
-/*
  * Give an edge to every member that its layer's entry does not reach. Returns how many needed it.
  * The shortest lists have no edge to spare, so there a few nodes may stay cut off.
+ *
+ * The edges are traced in `lists`: the linker's own store, or a copy that follows its changes.
  */
-extern uint64_t flash_attach_unreachable(FlashLinker *linker);
+extern uint64_t flash_attach_unreachable_in(FlashStore *lists, FlashLinker *linker);
+
+static inline uint64_t
+flash_attach_unreachable(FlashLinker *linker)
+{
+	return flash_attach_unreachable_in(linker->store, linker);
+}
 
 #endif

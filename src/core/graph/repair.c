@@ -5,6 +5,19 @@
 #include "core/base/arithmetic.h"
 #include "core/base/host.h"
 #include "core/graph/inherit.h"
+#include "core/graph/node_rows.h"
+
+/* Near replacements tried for each lost edge. */
+#define SUBSTITUTES 4
+
+/* The living neighbours of a dead node, measured from one that is losing its edge to it. */
+typedef struct Heirs
+{
+	int count;
+	FlashNodeId ids[FLASH_MAX_LANES];
+	const uint8_t *codes[FLASH_MAX_LANES];
+	uint16_t distances[FLASH_MAX_LANES];
+} Heirs;
 
 void
 flash_node_bury(FlashNode *node)
@@ -16,25 +29,16 @@ flash_node_bury(FlashNode *node)
 	node->state = leads_to_twins ? FLASH_NODE_TOMBSTONE : FLASH_NODE_DEAD;
 }
 
-/* Layers are tested on the way down, because damage could close the links into a loop. */
-bool
-flash_stands_on_gone_node(const FlashLinker *linker, FlashNodeId id)
+void
+flash_keep_rows(const FlashLayout *layout, FlashNode *node, const FlashRowId *rows, int count)
 {
-	for (int above = FLASH_MAX_LEVELS;;)
+	if (count == 0)
 	{
-		const FlashNode *node = flash_read(linker->store, id);
-		int level = node->level;
-
-		id = node->link;
-		flash_release(linker->store);
-		if (level == 0 || level >= above)
-			return false;
-		if (id == FLASH_NO_NODE || flash_bit_test_below(linker->gone, linker->gone_limit, id))
-			return true;
-		if (level == 1)
-			return false;
-		above = level;
+		flash_node_bury(node);
+		return;
 	}
+	node->row = rows[0];
+	flash_set_further_rows(layout, node, rows + 1, count - 1);
 }
 
 static FlashNodeId
@@ -109,32 +113,103 @@ flash_count_lost_edges(const FlashLinker *linker, const FlashNode *node)
 	return lost;
 }
 
-/* A few lost edges are continued to where they led; a list that lost many is searched for anew. */
-bool
-flash_repair_edges(FlashLinker *linker, FlashNodeId id)
+static void
+measure_heirs(FlashLinker *linker, Heirs *heirs, int count)
 {
-	FlashStore *store = linker->store;
-	FlashNodeId ids[FLASH_MAX_NEIGHBOURS];
-	const FlashNode *node = flash_read(store, id);
-	int count = node->count;
-	int lost = flash_count_lost_edges(linker, node);
+	const FlashDistanceComputer *computer = linker->computer;
 
-	memcpy(ids, flash_node_ids(&store->layout, node), sizeof(FlashNodeId) * count);
-	flash_release(store);
-	if (3 * lost > count)
+	if (computer->measure_code != NULL)
 	{
-		flash_relink(linker, id, FLASH_FROM_SELF);
-		return true;
+		for (int i = 0; i < count; i++)
+			heirs->distances[i] = (uint16_t) computer->measure_code(linker->table, heirs->codes[i]);
+		return;
 	}
+	flash_block_fill(computer->kernels, linker->selector.block, heirs->codes, count,
+					 computer->code_bytes);
+	flash_measure_block(computer, linker->table, linker->selector.block, count, heirs->distances);
+}
 
-	flash_linker_take(linker, id);
-	flash_walk_begin(&linker->walk, linker->table, linker->level, id);
+/* The dead node itself is measured too, and its distance returned. */
+static int
+find_heirs(FlashLinker *linker, FlashRemains *remains, const FlashNode *node, FlashNodeId dead,
+		   Heirs *heirs)
+{
+	const FlashNodeId *present = flash_node_ids(&linker->store->layout, node);
+	const uint8_t *dead_code = remains->code(remains, dead, node->level);
+	int count = 0;
+	const FlashNodeId *ids = remains->neighbours(remains, dead, &count);
+
+	heirs->count = 0;
+	if (dead_code == NULL || ids == NULL)
+		return FLASH_FAR;
+	for (int i = 0; i < count; i++)
+		if (ids[i] != linker->id &&
+			!flash_bit_test_below(linker->gone, linker->gone_limit, ids[i]) &&
+			flash_find_lane(present, node->count, ids[i]) < 0 &&
+			(heirs->codes[heirs->count] = remains->code(remains, ids[i], node->level)) != NULL)
+		{
+			__builtin_prefetch(heirs->codes[heirs->count]);
+			heirs->ids[heirs->count++] = ids[i];
+		}
+	heirs->codes[heirs->count] = dead_code;
+	measure_heirs(linker, heirs, heirs->count + 1);
+	return heirs->distances[heirs->count];
+}
+
+static void
+adopt(FlashLinker *linker, Heirs *heirs, int heir)
+{
+	if (linker->selector.count < linker->walk.max_hops)
+		flash_selector_add(
+			&linker->selector,
+			(FlashCandidate){heirs->ids[heir], heirs->distances[heir], false, heirs->codes[heir]});
+	heirs->count--;
+	heirs->ids[heir] = heirs->ids[heirs->count];
+	heirs->codes[heir] = heirs->codes[heirs->count];
+	heirs->distances[heir] = heirs->distances[heirs->count];
+}
+
+/* Take the nearest `wanted` heirs, the bridges, and whatever stands where the dead node did. */
+static void
+inherit(FlashLinker *linker, Heirs *heirs, int dead_distance, int wanted)
+{
+	int enough = linker->selector.count + wanted;
+	int far = flash_scale_distance(linker->computer, dead_distance, FLASH_BRIDGE_FACTOR);
+
+	while (heirs->count > 0 && linker->selector.count < enough)
+	{
+		int nearest = 0;
+
+		for (int i = 1; i < heirs->count; i++)
+			nearest = heirs->distances[i] < heirs->distances[nearest] ? i : nearest;
+		adopt(linker, heirs, nearest);
+	}
+	for (int i = heirs->count - 1; i >= 0; i--)
+		if (heirs->distances[i] > far || heirs->distances[i] == dead_distance)
+			adopt(linker, heirs, i);
+}
+
+/* A list that has lost everything, as that of a promoted twin, takes its heirs' whole lists. */
+bool
+flash_mend_edges(FlashLinker *linker, FlashRemains *remains, FlashNodeId id, FlashNode *node)
+{
+	const FlashLayout *layout = &linker->store->layout;
+	const FlashNodeId *ids = flash_node_ids(layout, node);
+	int lost = flash_count_lost_edges(linker, node);
+	int kept = node->count - lost;
+	int fill = kept > 0 ? FLASH_MIN(node->count, linker->rule.fill) : linker->rule.fill;
+	int wanted = kept > 0 ? SUBSTITUTES : FLASH_MAX(layout->capacity / lost, SUBSTITUTES);
+	Heirs heirs;
+
+	linker->id = id;
 	linker->selector.count = 0;
-	for (int lane = 0; lane < count; lane++)
+	linker->computer->make_table(linker->computer, flash_node_code(layout, node), linker->table);
+	for (int lane = 0; lane < node->count; lane++)
 		if (flash_bit_test_below(linker->gone, linker->gone_limit, ids[lane]))
-			flash_inherit_from_dead(&linker->walk, &linker->selector, ids[lane], ids, count);
-	flash_select_edges(&linker->selector, flash_write(store, id), linker->gone, linker->gone_limit,
-					   FLASH_MAX(count - lost, FLASH_MIN(count, linker->rule.fill)));
-	flash_commit(store);
-	return false;
+			inherit(linker, &heirs, find_heirs(linker, remains, node, ids[lane], &heirs), wanted);
+	if (linker->selector.count < lost && kept < 2 * lost)
+		return false;
+	flash_select_edges(&linker->selector, node, linker->gone, linker->gone_limit,
+					   FLASH_MAX(kept, fill));
+	return true;
 }

@@ -4,11 +4,27 @@
 
 #include "core/graph/link.h"
 
+/*
+ * What a repair needs to know of other nodes. It holds one node and reads no other, so the host can
+ * go through its pages in order. Either method returns NULL for a node that is not at hand.
+ */
+typedef struct FlashRemains FlashRemains;
+
+struct FlashRemains
+{
+	/* The neighbours of a dead node. */
+	const FlashNodeId *(*neighbours)(FlashRemains *remains, FlashNodeId id, int *count);
+
+	/* The own code of a member of `level`, dead or alive. */
+	const uint8_t *(*code)(FlashRemains *remains, FlashNodeId id, int level);
+};
+
 /* Record in a node, held for writing, that its last row is gone. */
 extern void flash_node_bury(FlashNode *node);
 
-/* Is this a node of an upper layer, with a gone node, or none at all, somewhere below it? */
-extern bool flash_stands_on_gone_node(const FlashLinker *linker, FlashNodeId id);
+/* Leave a node, held for writing, just these of its rows. With none, it is buried. */
+extern void flash_keep_rows(const FlashLayout *layout, FlashNode *node, const FlashRowId *rows,
+							int count);
 
 /*
  * Unlink the dead twins of a member. Returns true if that leaves a tombstone with none, which
@@ -20,9 +36,11 @@ extern bool flash_repair_twins(FlashStore *store, FlashNodeId head);
 extern int flash_count_lost_edges(const FlashLinker *linker, const FlashNode *node);
 
 /*
- * Replace a member's edges to the nodes in linker->gone, which must not have been freed yet.
- * Returns true if other lists may have changed too.
+ * Replace the edges of a member, held for writing, to the nodes in linker->gone by edges to their
+ * neighbours, as FreshDiskANN's consolidation does. Returns false, having changed nothing, if too
+ * few of those are left. The member must then be relinked from itself.
  */
-extern bool flash_repair_edges(FlashLinker *linker, FlashNodeId id);
+extern bool flash_mend_edges(FlashLinker *linker, FlashRemains *remains, FlashNodeId id,
+							 FlashNode *node);
 
 #endif

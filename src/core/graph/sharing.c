@@ -10,14 +10,19 @@
  */
 #define MAX_TRIES 16
 
-/* A tombstone takes a row too, so that the twin which took over from it can go in time. */
+/* A tombstone counts too, so that the twin which took over from it can go in time. */
 static bool
-can_take(const FlashLayout *layout, const FlashNode *node, const FlashPayload *payload)
+is_equal(const FlashLayout *layout, const FlashNode *node, const FlashPayload *payload)
 {
 	return (flash_node_holds_row(node) || flash_node_takes_edges(node, 0)) &&
-		   node->further_rows < flash_further_room(layout, node->role) &&
 		   memcmp(flash_node_sketch(layout, node), flash_payload_sketch(payload),
 				  layout->size - layout->sketch_offset) == 0;
+}
+
+static bool
+has_room(const FlashLayout *layout, const FlashNode *node)
+{
+	return node->further_rows < flash_further_room(layout, node->role);
 }
 
 static void
@@ -34,13 +39,12 @@ append_row(FlashLinker *linker, FlashNode *node, FlashRowId row)
 	flash_set_further_rows(layout, node, rows, count);
 }
 
-/* The node may have died or filled up since it was read. */
-static bool
-offer_row(FlashLinker *linker, FlashNodeId id, const FlashPayload *payload)
+bool
+flash_share_node(FlashLinker *linker, FlashNodeId id, const FlashPayload *payload)
 {
 	FlashNode *node = flash_write(linker->store, id);
 
-	if (!can_take(&linker->store->layout, node, payload))
+	if (!is_equal(&linker->store->layout, node, payload) || !has_room(&linker->store->layout, node))
 	{
 		flash_release(linker->store);
 		return false;
@@ -56,7 +60,7 @@ offer_row(FlashLinker *linker, FlashNodeId id, const FlashPayload *payload)
 
 /* Different codes can be at distance zero too, so every such candidate has its turn. */
 FlashNodeId
-flash_share(FlashLinker *linker, const FlashPayload *payload)
+flash_find_equal_node(FlashLinker *linker, const FlashPayload *payload)
 {
 	const FlashSelector *selector = &linker->selector;
 	int tries = MAX_TRIES;
@@ -65,12 +69,14 @@ flash_share(FlashLinker *linker, const FlashPayload *payload)
 		for (FlashNodeId id = selector->candidates[i].id; id != FLASH_NO_NODE && tries > 0; tries--)
 		{
 			const FlashNode *node = flash_read(linker->store, id);
-			bool is_fit = can_take(&linker->store->layout, node, payload);
+			bool is_same = is_equal(&linker->store->layout, node, payload);
+			bool is_fit = is_same && has_room(&linker->store->layout, node);
 			FlashNodeId next =
 				node->state != FLASH_NODE_FREE && node->level == 0 ? node->link : FLASH_NO_NODE;
 
 			flash_release(linker->store);
-			if (is_fit && offer_row(linker, id, payload))
+			linker->has_equal |= is_same;
+			if (is_fit)
 				return id;
 			id = next;
 		}

@@ -8,17 +8,13 @@
 
 #include "core/graph/link.h"
 
-/* After flash_link_search(): was a node found whose code may be the same? */
-static inline bool
-flash_may_share(const FlashLinker *linker)
-{
-	return linker->selector.count > 0 && linker->selector.candidates[0].distance == 0;
-}
-
 /*
- * After flash_link_search(), add the row to a node that was found, or to one of its first twins,
- * in one change. Returns that node, or FLASH_NO_NODE if none is equal and has room.
+ * After flash_link_search(): a node that was found, or one of its first twins, that is equal and
+ * has room for the row; or FLASH_NO_NODE.
  */
-extern FlashNodeId flash_share(FlashLinker *linker, const FlashPayload *payload);
+extern FlashNodeId flash_find_equal_node(FlashLinker *linker, const FlashPayload *payload);
+
+/* Add the row to that node, in one change. Returns false if it has died or filled up since. */
+extern bool flash_share_node(FlashLinker *linker, FlashNodeId id, const FlashPayload *payload);
 
 #endif

@@ -258,9 +258,9 @@ rank_find(FlashSearch *search, const FlashFind *find)
 }
 
 static void
-record_find(FlashSearch *search, const Reading *reading, int code_distance)
+record_find(FlashSearch *search, FlashNodeId id, const Reading *reading, int code_distance)
 {
-	FlashFind find = {reading->estimate, search->hops, code_distance};
+	FlashFind find = {reading->estimate, id, search->hops, code_distance};
 
 	queue_rows(search, reading);
 	search->found_rows += reading->row_count;
@@ -324,7 +324,7 @@ hop(FlashSearch *search, FlashNodeId id, int code_distance, bool steered)
 	if (steering != NULL && count > 0)
 		flash_steering_offer(steering, neighbours, distances, count, steered);
 	if (reading.row_count > 0)
-		record_find(search, &reading, code_distance);
+		record_find(search, id, &reading, code_distance);
 }
 
 /* A steered walk takes every other node from those that are allowed, while there are any. */

@@ -47,6 +47,7 @@ typedef struct FlashSearchOptions
 typedef struct FlashFind
 {
 	FlashEstimate estimate;
+	FlashNodeId id;
 	uint32_t hop;
 	int code_distance;
 } FlashFind;

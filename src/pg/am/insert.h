@@ -9,4 +9,7 @@ extern bool flash_insert(Relation index, Datum *values, bool *is_null, ItemPoint
 						 Relation heap, IndexUniqueCheck check_unique, bool index_unchanged,
 						 IndexInfo *index_info);
 
+/* Called once, when the library is loaded. */
+extern void flash_install_load_hooks(void);
+
 #endif

@@ -5,6 +5,7 @@
 
 #include "fmgr.h"
 
+#include "pg/am/insert.h"
 #include "pg/base/settings.h"
 #include "pg/catalog/options.h"
 #include "pg/planner/goal_path.h"
@@ -27,6 +28,7 @@ _PG_init(void)
 	flash_define_options();
 	flash_model_cache_init();
 	flash_define_settings();
+	flash_install_load_hooks();
 	flash_install_scan_hook();
 	flash_install_sort_hook();
 	flash_install_goal_hooks();

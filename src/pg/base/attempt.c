@@ -4,6 +4,7 @@
 
 #include "access/xact.h"
 #include "pgstat.h"
+#include "storage/proc.h"
 #include "utils/memutils.h"
 #include "utils/resowner.h"
 #include "utils/timeout.h"
@@ -33,6 +34,17 @@ static Account accounts[] = {
 #endif
 };
 
+/* Zero if none runs. A commit has no timer, but its user's patience is that of any statement. */
+static TimestampTz
+timeout_end(TimeoutId timeout)
+{
+	if (get_timeout_active(timeout))
+		return get_timeout_finish_time(timeout);
+	if (timeout == STATEMENT_TIMEOUT && StatementTimeout > 0)
+		return TimestampTzPlusMilliseconds(GetCurrentStatementStartTimestamp(), StatementTimeout);
+	return 0;
+}
+
 double
 flash_spare_time(void)
 {
@@ -40,10 +52,10 @@ flash_spare_time(void)
 
 	for (Account *account = accounts; account < accounts + lengthof(accounts); account++)
 	{
-		TimestampTz end = get_timeout_finish_time(account->timeout);
+		TimestampTz end = timeout_end(account->timeout);
 		double left;
 
-		if (!get_timeout_active(account->timeout))
+		if (end == 0)
 			continue;
 		if (account->end != end)
 			*account = (Account){.timeout = account->timeout, .end = end};
@@ -108,4 +120,15 @@ flash_attempt(FlashWork work, void *state)
 	if (error != NULL && error->sqlerrcode == ERRCODE_QUERY_CANCELED)
 		ReThrowError(error);
 	return error;
+}
+
+void
+flash_report_put_off(int level, const char *work, ErrorData *error, const char *who)
+{
+	ereport(level, errcode(error->sqlerrcode), errmsg("%s is put off: %s", work, error->message),
+			error->detail ? errdetail_internal("%s", error->detail) : 0,
+			error->detail_log ? errdetail_log("%s", error->detail_log) : 0,
+			error->hint ? errhint("%s", error->hint)
+						: errhint("The index still works. %s will try again.", who));
+	FreeErrorData(error);
 }

@@ -12,6 +12,9 @@
  */
 extern ErrorData *flash_attempt(FlashWork work, void *state);
 
+/* Say that some `work` is put off, for the `error` of its attempt, and `who` will try again. */
+extern void flash_report_put_off(int level, const char *work, ErrorData *error, const char *who);
+
 /* The milliseconds that optional work may still take before a timeout is at risk, or infinity. */
 extern double flash_spare_time(void);
 

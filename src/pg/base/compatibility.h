@@ -11,11 +11,15 @@
 #define flash_index_beginscan(heap, index, snapshot, keys, order_bys)                              \
 	index_beginscan(heap, index, snapshot, NULL, keys, order_bys)
 #define flash_pathkey_descends(pathkey) ((pathkey)->pk_cmptype == COMPARE_GT)
+#define flash_vacuum_truncates(options)                                                            \
+	((options) != NULL && (options)->vacuum_truncate_set ? (options)->vacuum_truncate              \
+														 : vacuum_truncate)
 #else
 #define flash_vacuum_delay_point() vacuum_delay_point()
 #define flash_index_beginscan(heap, index, snapshot, keys, order_bys)                              \
 	index_beginscan(heap, index, snapshot, keys, order_bys)
 #define flash_pathkey_descends(pathkey) ((pathkey)->pk_strategy == BTGreaterStrategyNumber)
+#define flash_vacuum_truncates(options) ((options) == NULL || (options)->vacuum_truncate)
 #endif
 
 /* Does a btree go on from one element of an array to the next without a new descent? */
@@ -44,16 +48,19 @@
 
 #if PG_VERSION_NUM >= 160000
 #define flash_relation_file(relation) ((relation)->rd_locator)
+#define flash_live_tuples(statistics) ((statistics)->live_tuples)
+#define flash_dead_tuples(statistics) ((statistics)->dead_tuples)
 #define flash_schema_aclcheck(schema, role, mode)                                                  \
 	object_aclcheck(NamespaceRelationId, schema, role, mode)
 #else
 #define flash_relation_file(relation) ((relation)->rd_node)
+#define flash_live_tuples(statistics) ((statistics)->n_live_tuples)
+#define flash_dead_tuples(statistics) ((statistics)->n_dead_tuples)
 #define flash_schema_aclcheck(schema, role, mode) pg_namespace_aclcheck(schema, role, mode)
 #endif
 
 #if PG_VERSION_NUM < 170000
 #define AmAutoVacuumWorkerProcess() IsAutoVacuumWorkerProcess()
-#define TransactionTimeout 0
 #define flash_lock_held_by_me(tag, mode) LockHeldByMe(tag, mode)
 #else
 #define flash_lock_held_by_me(tag, mode) LockHeldByMe(tag, mode, false)

@@ -141,7 +141,7 @@ insert_row(Relation index, ItemPointer tid, Datum *values, bool *is_null, bool a
 	if (is_null[0] || is_stray(build, index, values[0], alive))
 		flash_spool_write(&build->nulls, &(FlashUnrankedRow){*tid, FLASH_UNRANKED_NULL});
 	else
-		(void) flash_insert_row(index, values, is_null, tid, &(FlashGeneration){0});
+		(void) flash_insert_row(index, values, is_null, tid, FLASH_LINK);
 	build->rows++;
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(build->row_context);

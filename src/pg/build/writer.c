@@ -10,19 +10,21 @@
 /* As many as one WAL record holds. Batches end at multiples of this, which the kernel favours. */
 #define BATCH_PAGES XLR_MAX_BLOCK_ID
 
-/* Ids are block numbers, so every page is taken before any is written. */
+/*
+ * Ids are block numbers, so every page is chosen before any is written. A page stays free until
+ * then, but the free space map no longer offers it.
+ */
 static void
-take_free_pages(FlashWriter *writer, Relation index, const FlashMeta *meta, uint32 current)
+take_free_pages(FlashWriter *writer, Relation index, uint32 current)
 {
-	writer->blocks = palloc(sizeof(BlockNumber) * writer->pages);
+	writer->blocks = flash_alloc(sizeof(BlockNumber) * writer->pages);
 	for (BlockNumber page = 0; page < writer->pages; page++)
 	{
 		Buffer buffer = flash_take_free_page(index, current);
 
 		writer->blocks[page] = BufferGetBlockNumber(buffer);
+		UnlockReleaseBuffer(buffer);
 		(void) flash_first_node(index, writer->blocks[page], writer->graph.slots_per_page);
-		flash_edit_finish(flash_edit_new(index, buffer, FLASH_PAGE_NODES, meta->current.number),
-						  buffer);
 	}
 }
 
@@ -37,7 +39,7 @@ reserve_pages(FlashWriter *writer, FlashBuild *build)
 	flash_directory_create(index, meta, current);
 	if (build->participant.role == FLASH_ROLE_UNSEEN)
 	{
-		take_free_pages(writer, index, meta, current);
+		take_free_pages(writer, index, current);
 		return;
 	}
 	writer->first = RelationGetNumberOfBlocks(index);
@@ -87,6 +89,9 @@ write_through_buffers(FlashWriter *writer, int count)
 		flash_poll();
 		buffer = flash_lock_page(index, writer->blocks[writer->number + i], BUFFER_LOCK_EXCLUSIVE,
 								 flash_throttle.ring);
+		if (!flash_page_is_free(BufferGetPage(buffer), writer->graph.predecessor))
+			ereport(ERROR, errcode(ERRCODE_OBJECT_IN_USE),
+					errmsg("another process has taken a page that was chosen for it"));
 		edit = flash_edit_new(index, buffer, FLASH_PAGE_NODES, writer->graph.meta.current.number);
 		memcpy(flash_page_contents(edit.page),
 			   flash_page_contents(writer->batch + (size_t) i * BLCKSZ), FLASH_PAGE_ROOM);

@@ -87,6 +87,7 @@ begin_scan(CustomScanState *node, EState *executor, int flags)
 	state->reranker =
 		flash_reranker_create(node->ss.ss_currentRelation, state->index, executor->es_snapshot);
 	flash_cursor_open(&state->cursor, state->index);
+	state->cursor.reranker = state->reranker;
 }
 
 /* Under a threshold the search widens only as it finds rows, so all of them can be one batch. */

@@ -96,6 +96,43 @@ flash_is_counted(const FlashGeneration *generation, uint64 hash)
 	return hash % row_weight(generation) == 0;
 }
 
+/*
+ * Move the running mean of a measure in which more is worse, and count the rows that came while it
+ * was above `serious`. Once those are many it no longer falls: rows that fit do not make up for
+ * them.
+ */
+static double
+follow(const FlashGeneration *generation, double mean, double serious, double value, uint64 rows,
+	   uint64 *misfits)
+{
+	double kept = pow(1 - 1.0 / RECENT_ROWS, (double) rows / row_weight(generation));
+	double moved = value + kept * (mean - value);
+
+	Assert(isfinite(value));
+	if (moved > serious && value > (serious + moved) / 2)
+		*misfits += rows;
+	return *misfits > generation->rows / DRIFTED_ONE_IN ? Max(mean, moved) : moved;
+}
+
+void
+flash_count_spacing(FlashMeta *meta, double log_spacing, uint64 rows)
+{
+	FlashGeneration *current = &meta->current;
+
+	if (meta->version >= 2)
+		current->recent_log_spacing =
+			(float4) -follow(current, -current->recent_log_spacing,
+							 log(SERIOUS_DRIFT * HARMLESS_CROWDING) - current->trained_log_spacing,
+							 -log_spacing, rows, &meta->upkeep.crowded_rows);
+}
+
+void
+flash_scale_misfits(FlashUpkeep *upkeep, double share)
+{
+	upkeep->ill_coded_rows = (uint64) (share * (double) upkeep->ill_coded_rows);
+	upkeep->crowded_rows = (uint64) (share * (double) upkeep->crowded_rows);
+}
+
 /* A row that shares a node is neither growth nor drift. */
 void
 flash_count_row(FlashMeta *meta, FlashAddition addition)
@@ -108,12 +145,11 @@ flash_count_row(FlashMeta *meta, FlashAddition addition)
 		current->further_rows += weight;
 		return;
 	}
-	Assert(isfinite(addition.log_error) && isfinite(addition.log_spacing));
+	current->recent_log_error = (float4) follow(
+		current, current->recent_log_error, current->trained_log_error + log(SERIOUS_DRIFT),
+		addition.log_error, weight, &meta->upkeep.ill_coded_rows);
+	if (addition.unlinked == FLASH_NO_NODE)
+		flash_count_spacing(meta, addition.log_spacing, weight);
 	current->rows += weight;
 	current->added_rows += weight;
-	current->recent_log_error +=
-		(float4) ((addition.log_error - current->recent_log_error) / RECENT_ROWS);
-	if (meta->version >= 2)
-		current->recent_log_spacing +=
-			(float4) ((addition.log_spacing - current->recent_log_spacing) / RECENT_ROWS);
 }

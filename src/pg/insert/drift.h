@@ -22,11 +22,18 @@ extern bool flash_is_counted(const FlashGeneration *generation, uint64 hash);
 /* What became of an inserted row. */
 typedef struct FlashAddition
 {
-	bool is_shared;     /* the row went into a node that was there already */
-	double log_error;   /* see flash_encode() */
-	double log_spacing; /* see flash_log_spacing() */
+	FlashNodeId unlinked; /* its node, if that is left for a batch to link */
+	bool is_shared;       /* the row went into a node that was there already */
+	double log_error;     /* see flash_encode() */
+	double log_spacing;   /* see flash_log_spacing(); known only if the node is linked */
 } FlashAddition;
 
 extern void flash_count_row(FlashMeta *meta, FlashAddition addition);
+
+/* Count the mean spacing of some rows that a batch has linked. */
+extern void flash_count_spacing(FlashMeta *meta, double log_spacing, uint64 rows);
+
+/* Note that of the rows that fit the model badly, only about this share is left. */
+extern void flash_scale_misfits(FlashUpkeep *upkeep, double share);
 
 #endif

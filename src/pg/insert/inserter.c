@@ -2,10 +2,9 @@
 
 #include "common/hashfn.h"
 
-#include "core/base/arithmetic.h"
-#include "core/graph/sharing.h"
 #include "pg/catalog/column.h"
 #include "pg/catalog/key.h"
+#include "pg/insert/batch.h"
 #include "pg/insert/inserter.h"
 #include "pg/storage/directory_write.h"
 #include "pg/storage/lock.h"
@@ -14,14 +13,13 @@
 void
 flash_inserter_init(FlashInserter *inserter, FlashGraph *graph, const FlashOptions *options)
 {
-	inserter->graph = graph;
+	*inserter = (FlashInserter){.graph = graph};
 	inserter->node = palloc(graph->store.layout.size);
 	inserter->code = palloc(graph->store.layout.own_code_bytes);
 	if (graph->model == NULL)
 		return;
 	flash_encoder_init(&inserter->encoder, graph->model, graph->computer.kernels);
-	flash_linker_init(&inserter->linker, &graph->store, &graph->computer,
-					  flash_rule_for(options, &graph->meta.current, graph->model));
+	inserter->rule = flash_rule_for(options, &graph->meta.current, graph->model);
 }
 
 /*
@@ -36,13 +34,6 @@ hash_row(const FlashLayout *layout, const FlashPayload *payload)
 		hash_bytes_extended((const uint8 *) &payload->row, sizeof(FlashRowId), 0));
 }
 
-static bool
-is_promoted(const FlashGraph *graph, int level, uint64 *random)
-{
-	return graph->meta.current.graph == FLASH_GRAPH_HNSW && level < FLASH_MAX_LEVELS &&
-		   flash_random(random) % FLASH_FANOUT == 0;
-}
-
 /* Training reads each node once, so while it runs a row gets a node of its own. */
 static bool
 share_node(FlashInserter *inserter, const FlashPayload *payload)
@@ -50,63 +41,57 @@ share_node(FlashInserter *inserter, const FlashPayload *payload)
 	FlashGraph *graph = inserter->graph;
 	FlashNodeId id;
 
-	if (graph->meta.version < 2 || !flash_may_share(&inserter->linker) ||
-		!ConditionalLockPage(graph->index, FLASH_LOCK_SHARING, ShareLock))
+	if (graph->meta.version < 2 || graph->meta.upkeep.frozen_blocks > 0)
 		return false;
-	id = flash_share(&inserter->linker, payload);
-	UnlockPage(graph->index, FLASH_LOCK_SHARING, ShareLock);
-	if (id == FLASH_NO_NODE)
-		return false;
-	flash_directory_refresh(graph, id, 1);
-	return true;
+	id = flash_find_equal_node(&inserter->linker, payload);
+	return id != FLASH_NO_NODE && flash_directory_share(graph, &inserter->linker, id, payload);
+}
+
+static void
+search(FlashInserter *inserter)
+{
+	FlashGraph *graph = inserter->graph;
+
+	if (inserter->linker.store == NULL)
+		flash_linker_init(&inserter->linker, &graph->store, &graph->computer, inserter->rule);
+	flash_link_search(&inserter->linker, inserter->code);
 }
 
 /* Once its first record is written a sweep finds the row; the rest only make it quick to find. */
-static void
-add_nodes(FlashInserter *inserter, const FlashPayload *payload, const uint8 *code)
-{
-	FlashGraph *graph = inserter->graph;
-	const FlashLayout *layout = &graph->store.layout;
-	uint64 random = hash_row(layout, payload);
-	FlashNodeId id;
-
-	flash_node_init(layout, inserter->node, payload, code);
-	id = flash_graph_add(graph, inserter->node);
-	flash_directory_add(graph, id, inserter->node);
-	if (graph->model == NULL || !flash_link_found(&inserter->linker, id))
-		return;
-
-	for (int level = 1; is_promoted(graph, level, &random); level++)
-	{
-		flash_node_init_above(layout, inserter->node, level, id, payload->row, code);
-		id = flash_graph_add(graph, inserter->node);
-		flash_directory_add(graph, id, inserter->node);
-		flash_link(&inserter->linker, id);
-	}
-}
-
 FlashAddition
-flash_add_row(FlashInserter *inserter, const FlashPayload *payload)
+flash_add_row(FlashInserter *inserter, const FlashPayload *payload, FlashEffort effort)
 {
 	FlashGraph *graph = inserter->graph;
 	const FlashLayout *layout = &graph->store.layout;
 	FlashSketchArray sketches = {layout->sketch, (const uint8 *) flash_payload_sketch(payload), 0,
 								 1};
-	uint8 *code = inserter->code;
-	FlashAddition addition = {0};
+	FlashAddition addition = {.unlinked = FLASH_NO_NODE};
+	uint64 random = hash_row(layout, payload);
+	FlashNodeId id;
 
 	Assert(graph->predecessor != 0 ||
 		   flash_holds_lock(graph->index, FLASH_LOCK_INSERTS, ShareLock));
 	Assert(graph->meta.dimensions > 0);
 	if (graph->model != NULL)
+		addition.log_error = flash_encode(&inserter->encoder, &sketches, inserter->code);
+	if (graph->model != NULL && effort >= FLASH_SHARE)
 	{
-		addition.log_error = flash_encode(&inserter->encoder, &sketches, code);
-		flash_link_search(&inserter->linker, code);
+		search(inserter);
 		addition.log_spacing = flash_log_spacing(&inserter->linker);
-		addition.is_shared = share_node(inserter, payload);
+		if ((addition.is_shared = share_node(inserter, payload)))
+			return addition;
 	}
-	if (!addition.is_shared)
-		add_nodes(inserter, payload, code);
+	flash_node_init(layout, inserter->node, payload, inserter->code);
+	if (graph->model != NULL && effort < FLASH_LINK)
+		flash_claim_node(layout, inserter->node);
+	id = flash_graph_add(graph, inserter->node);
+	flash_directory_add(graph, id, inserter->node);
+	if (graph->model == NULL)
+		return addition;
+	if (effort < FLASH_LINK)
+		addition.unlinked = id;
+	else if (flash_link_found(&inserter->linker, id) && flash_random(&random) % FLASH_FANOUT == 0)
+		flash_promote(graph, &inserter->linker, id, random);
 	return addition;
 }
 
@@ -130,18 +115,19 @@ open_for_dimensions(FlashGraph *graph, Relation index, int dimensions)
 		flash_graph_open(graph, index);
 	}
 	flash_check_row_dimensions(index, graph->meta.dimensions, dimensions);
+	flash_thaw_unless_training(index, &graph->meta);
 }
 
-static bool
+static FlashInsertion
 insert_point(FlashGraph *graph, FlashPoint *point, const uint8 *keys, FlashRowId row,
-			 FlashGeneration *counts)
+			 FlashEffort effort)
 {
 	FlashOptions options = flash_index_options(graph->index);
 	FlashSketchFormat format = graph->store.layout.sketch;
 	FlashPayload *payload = palloc0(flash_payload_size(&graph->store.layout));
 	FlashInserter inserter;
 	FlashMetaEdit change;
-	FlashAddition addition;
+	FlashInsertion insertion = {.generation = graph->meta.current};
 
 	if (graph->model != NULL)
 		flash_point_add(point, &graph->model->centre, -1, format.coordinates);
@@ -150,16 +136,18 @@ insert_point(FlashGraph *graph, FlashPoint *point, const uint8 *keys, FlashRowId
 		   flash_key_bytes(&graph->store.layout));
 	payload->row = row;
 	flash_inserter_init(&inserter, graph, &options);
-	addition = flash_add_row(&inserter, payload);
+	insertion.addition = flash_add_row(&inserter, payload, effort);
 	flash_graph_unpin(graph);
 
-	if (!flash_is_counted(&graph->meta.current, hash_row(&graph->store.layout, payload)))
-		return false;
+	insertion.is_counted =
+		flash_is_counted(&graph->meta.current, hash_row(&graph->store.layout, payload));
+	if (!insertion.is_counted)
+		return insertion;
 	change = flash_meta_edit(graph->index);
 	Assert(change.meta->current.number == graph->meta.current.number);
-	flash_count_row(change.meta, addition);
-	*counts = flash_meta_finish(change).current;
-	return true;
+	flash_count_row(change.meta, insertion.addition);
+	insertion.generation = flash_meta_finish(change).current;
+	return insertion;
 }
 
 /* It has dimensions but no node, so VACUUM must hear of it before it takes the index for empty. */
@@ -176,9 +164,9 @@ insert_zero_vector(const FlashGraph *graph, ItemPointer tid)
 	flash_meta_finish(change);
 }
 
-bool
+FlashInsertion
 flash_insert_row(Relation index, const Datum *values, const bool *is_null, ItemPointer tid,
-				 FlashGeneration *counts)
+				 FlashEffort effort)
 {
 	FlashColumn column = flash_column(index);
 	FlashValues vector;
@@ -186,12 +174,12 @@ flash_insert_row(Relation index, const Datum *values, const bool *is_null, ItemP
 	FlashPoint point;
 	FlashGraph graph;
 	uint8 keys[FLASH_MAX_KEYS * FLASH_MAX_KEY_WIDTH];
-	bool is_counted = false;
+	FlashInsertion insertion = {.addition.unlinked = FLASH_NO_NODE};
 
 	if (is_null[0])
 	{
 		flash_unranked_add(index, &(FlashUnrankedRow){*tid, FLASH_UNRANKED_NULL}, 1);
-		return false;
+		return insertion;
 	}
 	vector = column.type->values(values[0]);
 	flash_form_keys(index, values, is_null, keys);
@@ -201,9 +189,9 @@ flash_insert_row(Relation index, const Datum *values, const bool *is_null, ItemP
 	flash_lock(index, FLASH_LOCK_INSERTS, ShareLock);
 	open_for_dimensions(&graph, index, vector.dimensions);
 	if (flash_point_from_vector(&point, &space, vector.values))
-		is_counted = insert_point(&graph, &point, keys, flash_row_from_tid(tid), counts);
+		insertion = insert_point(&graph, &point, keys, flash_row_from_tid(tid), effort);
 	else
 		insert_zero_vector(&graph, tid);
 	UnlockPage(index, FLASH_LOCK_INSERTS, ShareLock);
-	return is_counted;
+	return insertion;
 }

@@ -175,9 +175,13 @@ flash_rule_for(const FlashOptions *options, const FlashGeneration *generation,
 			   const FlashModel *model)
 {
 	double tau = options->tau >= 0 ? options->tau : DEFAULT_TAU;
+	FlashLinkRule rule =
+		generation->graph == FLASH_GRAPH_HNSW
+			? flash_live_hnsw_rule(generation->capacity, options->ef_construction)
+			: flash_monotonic_rule(model, options->ef_construction,
+								   generation->graph == FLASH_GRAPH_TAUMG ? tau : 0);
 
-	if (generation->graph == FLASH_GRAPH_HNSW)
-		return flash_live_hnsw_rule(generation->capacity, options->ef_construction);
-	return flash_monotonic_rule(model, options->ef_construction,
-								generation->graph == FLASH_GRAPH_TAUMG ? tau : 0);
+	/* The new version of a row often has the code of the old. As a twin, no filter would see it. */
+	rule.copies = 1;
+	return rule;
 }

@@ -2,6 +2,7 @@
 
 #include "access/table.h"
 #include "access/xact.h"
+#include "storage/proc.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
@@ -12,7 +13,7 @@
  * Fetch a row that is live, or will be again if its deleter rolls back. The first snapshot misses
  * those that this very statement has replaced. A row that is dead for good is not read, since its
  * TOAST data may be gone. A serializable transaction's own snapshot is not used, because what it
- * read through that could make it fail.
+ * read through that could make it fail; nor is VACUUM's, which keeps no row from being removed.
  */
 static bool
 fetch_row(FlashResketcher *resketcher, ItemPointerData tid)
@@ -23,8 +24,8 @@ fetch_row(FlashResketcher *resketcher, ItemPointerData tid)
 	if (flash_fetch_row(reader, tid))
 		return true;
 	reader->snapshot = GetActiveSnapshot();
-	return !resketcher->pushed_snapshot && !IsolationIsSerializable() &&
-		   flash_fetch_row(reader, tid);
+	return !resketcher->pushed_snapshot && !(MyProc->statusFlags & PROC_IN_VACUUM) &&
+		   !IsolationIsSerializable() && flash_fetch_row(reader, tid);
 }
 
 /* A fetch knows nothing of VACUUM's ring, but finds a page that is already in it. */
@@ -117,7 +118,7 @@ create_resketcher(FlashGraph *old, bool reads_table)
 {
 	FlashResketcher *resketcher = palloc0(sizeof(FlashResketcher));
 
-	/* Detoasting needs a snapshot, and VACUUM has given up its own by the time it trains. */
+	/* Detoasting needs a snapshot, and VACUUM may have given up its own by the time it trains. */
 	resketcher->pushed_snapshot = !ActiveSnapshotSet();
 	if (resketcher->pushed_snapshot)
 		PushActiveSnapshot(GetTransactionSnapshot());

@@ -1,31 +1,23 @@
 /*
- * The new generation is built in memory and written to free pages, every one of them logged, while
- * inserts go on in the old. Rows that it lacks are then copied over, the last of them with inserts
- * held back, and one record of the metapage makes the switch. Until then the new pages are nobody's
+ * The new generation is built from the rows of the old and written to free pages, while inserts go
+ * on in the old. They add rows only above a mark, so the blocks below it need be read only once.
+ * The rows that have arrived are then loaded like any others, the last of them with inserts held
+ * back, and one record of the metapage makes the switch. Until then the new pages are nobody's
  * concern, so an error or a crash leaves only space for VACUUM to reclaim.
  */
 #include "postgres.h"
 
 #include "storage/freespace.h"
-#include "utils/memutils.h"
-#include "utils/timestamp.h"
 
-#include "core/base/arithmetic.h"
-#include "core/build/arena.h"
-#include "core/build/bulk.h"
-#include "core/build/tuning.h"
+#include "core/search/search.h"
 #include "core/train/algebra.h"
 #include "pg/build/pipeline.h"
 #include "pg/build/training.h"
-#include "pg/insert/drift.h"
+#include "pg/insert/batch.h"
 #include "pg/insert/inserter.h"
-#include "pg/retrain/handover.h"
 #include "pg/retrain/resketch.h"
 #include "pg/retrain/retrain.h"
 #include "pg/storage/lock.h"
-
-/* Training and tuning need this many rows in the first build, however little memory there is. */
-#define MIN_BUILT_ROWS (FLASH_SAMPLE_ROWS + FLASH_MAX_TUNING_QUERIES)
 
 /*
  * After an attempt, inserts make no other until the rows have grown by one in this many. Sooner,
@@ -34,222 +26,207 @@
  */
 #define RETRY_ONE_IN 4
 
+/*
+ * Rows copied in one turn, while inserts are held back. Each writer adds a row between turns, so
+ * with fewer the copying might never end. Writers would feel more.
+ */
+#define TURN_ROWS ((uint64) 2 * MaxBackends)
+
+/* Tries for a moment without batches. After these, new batches must wait for the switch. */
+#define POLITE_TRIES 4
+
 typedef struct Retraining
 {
-	Relation index;
 	FlashGraph old;
+	BlockNumber next_block; /* of the old generation; those before it have been read */
 	FlashBuild build;
 	FlashResketcher *resketcher; /* NULL if the old centre and sketches stay */
-	FlashPayload *payload;       /* the row in hand, as the new generation stores it */
-
-	/* The old node in hand. A build takes only its first row, and the others are added later. */
 	FlashPayload *old_payload;
-	FlashRowId rows[FLASH_MAX_NODE_ROWS];
-	int row_count;
-	FlashSpool further_rows; /* of FlashPayload */
+	FlashPayload *payload; /* the same row, as the new generation stores it */
 
-	/* Slots that need no second look. With VACUUM and sharing off, only a free slot can change. */
-	uint64 *settled;
-	size_t settled_bytes;
-
-	/* For copying rows into the new generation once it is written. */
 	FlashGraph successor;
 	FlashInserter inserter;
-	FlashNodeId sweep_next;
-	FlashNodeId sweep_limit;
 } Retraining;
 
-/* Rows that were crowded are taken to stay so, unless they have drifted. */
-FlashSpec
-flash_successor_spec(Relation index)
-{
-	FlashSpec spec = flash_spec(index, 0);
-	const FlashGeneration *current = &spec.meta.current;
-
-	spec.crowded |= flash_codings[current->coding]->for_crowds && !flash_has_drifted(current) &&
-					flash_may_prove_crowded(&spec);
-	return spec;
-}
-
-uint64
-flash_rows_in_memory(const FlashSpec *spec, int memory)
-{
-	FlashLayout layout = flash_layout_for(spec, NULL);
-	const uint32 trial_rows = 1000000;
-	double row_size =
-		(double) flash_arena_size(&layout, flash_layer_slots(trial_rows)) / trial_rows;
-	double room = 1024.0 * memory - (double) flash_shared_size(spec, 1) - FLASH_PARTICIPANT_MEMORY;
-
-	return (uint64) Max(room / row_size, MIN_BUILT_ROWS);
-}
-
-/* A page in other use keeps that use while VACUUM is locked out. A free one may yet get rows. */
+/* A build gives each row a node, so the further rows of a node are spooled apart. */
 static void
-settle_foreign_page(Retraining *retraining, FlashNodeId first)
-{
-	const FlashGraph *old = &retraining->old;
-	Buffer buffer = flash_lock_page(old->index, first / old->slots_per_page, BUFFER_LOCK_SHARE,
-									flash_throttle.ring);
-	Page page = BufferGetPage(buffer);
-
-	if (!flash_graph_owns(old, page) && !flash_page_is_free(page, old->meta.current.number))
-		for (uint32 slot = 0; slot < old->slots_per_page; slot++)
-			flash_bit_set(retraining->settled, first + slot);
-	UnlockReleaseBuffer(buffer);
-}
-
-/* Take the node in a slot in hand, and settle the slot. Returns false if it holds no row. */
-static bool
-take_node(Retraining *retraining, FlashNodeId id)
+spool_node(Retraining *retraining, FlashNodeId id, FlashSpool *first, FlashSpool *further)
 {
 	FlashStore *store = &retraining->old.store;
-	const FlashNode *node;
+	const FlashLayout *layout = &retraining->build.layout;
+	const FlashNode *node = flash_peek(store, id);
+	FlashRowId rows[FLASH_MAX_NODE_ROWS];
+	int count;
 
-	Assert(!flash_bit_test(retraining->settled, id));
-	flash_poll();
-	if ((node = flash_peek(store, id)) == NULL)
-		return false;
-	if (node->state != FLASH_NODE_FREE)
-		flash_bit_set(retraining->settled, id);
-	retraining->row_count = flash_node_rows(&store->layout, node, retraining->rows);
+	if (node == NULL)
+		return;
+	count = flash_node_rows(&store->layout, node, rows);
 	flash_node_payload(&store->layout, node, retraining->old_payload);
 	flash_release(store);
-	return retraining->row_count > 0;
+	for (int i = 0; i < count; i++)
+	{
+		retraining->old_payload->row = rows[i];
+		if (retraining->resketcher != NULL)
+			flash_resketch(retraining->resketcher, retraining->old_payload, layout,
+						   retraining->payload);
+		else
+			memcpy(retraining->payload, retraining->old_payload, flash_payload_size(layout));
+		flash_spool_write(i == 0 ? first : further, retraining->payload);
+	}
 }
 
-/* Take one of that node's rows in hand. */
-static void
-take_row(Retraining *retraining, int row)
+/* Read on, to the block `end` or to about `most` rows. */
+static FlashSpool
+spool_rows(Retraining *retraining, BlockNumber end, uint64 most, FlashSpool *further)
 {
-	const FlashLayout *layout = &retraining->build.layout;
+	uint32 per_page = retraining->old.slots_per_page;
+	FlashSpool rows = flash_spool(flash_payload_size(&retraining->build.layout));
 
-	retraining->old_payload->row = retraining->rows[row];
-	if (retraining->resketcher != NULL)
-		flash_resketch(retraining->resketcher, retraining->old_payload, layout,
-					   retraining->payload);
-	else
-		memcpy(retraining->payload, retraining->old_payload, flash_payload_size(layout));
-}
-
-/* Take in the pages that have been added, and return the limit of their ids. */
-static FlashNodeId
-extend_view(Retraining *retraining)
-{
-	FlashGraph *old = &retraining->old;
-	FlashNodeId limit;
-	size_t bytes;
-
-	old->blocks = RelationGetNumberOfBlocks(retraining->index);
-	limit = old->store.methods->limit(&old->store);
-	bytes = flash_bitmap_bytes(limit);
-	Assert(bytes >= retraining->settled_bytes);
-	retraining->settled = repalloc(retraining->settled, bytes);
-	memset((char *) retraining->settled + retraining->settled_bytes, 0,
-		   bytes - retraining->settled_bytes);
-	retraining->settled_bytes = bytes;
-	return limit;
-}
-
-static void
-spool_rows(Retraining *retraining, FlashSpool *spool)
-{
-	FlashNodeId limit = extend_view(retraining);
-
-	for (FlashNodeId id = 0; id < limit; id++)
-		if (take_node(retraining, id))
-			for (int i = 0; i < retraining->row_count; i++)
-			{
-				take_row(retraining, i);
-				flash_spool_write(i == 0 ? spool : &retraining->further_rows, retraining->payload);
-			}
-}
-
-static void
-copy_row(Retraining *retraining)
-{
-	FlashGeneration *generation = &retraining->successor.meta.current;
-
-	if (flash_add_row(&retraining->inserter, retraining->payload).is_shared)
-		generation->further_rows++;
-	else
-		generation->rows++;
-}
-
-static void
-copy_further_rows(Retraining *retraining)
-{
-	FlashSpool *spool = &retraining->further_rows;
-
-	flash_spool_seek(spool, 0);
-	for (uint64 i = 0; i < spool->count; i++)
+	for (; retraining->next_block < end && rows.count < most; retraining->next_block++)
 	{
 		flash_poll();
-		flash_spool_read(spool, retraining->payload, 1);
-		copy_row(retraining);
+		for (uint32 slot = 0; slot < per_page; slot++)
+			spool_node(retraining, retraining->next_block * per_page + slot, &rows,
+					   further != NULL ? further : &rows);
 	}
+	return rows;
 }
 
 static void
-begin_sweep(void *state)
+set_mark(Relation index, BlockNumber blocks)
 {
-	Retraining *retraining = state;
+	FlashMetaEdit change = flash_meta_edit(index);
 
-	retraining->sweep_next = 0;
-	retraining->sweep_limit = extend_view(retraining);
+	change.meta->upkeep.frozen_blocks = blocks;
+	flash_meta_finish(change);
 }
 
-static bool
-copy_missing_rows(void *state, TimestampTz until, uint64 *copied)
+/* Returns the number of blocks that no insert will add a row to. */
+static BlockNumber
+freeze_blocks(Relation index)
 {
-	Retraining *retraining = state;
+	BlockNumber blocks = RelationGetNumberOfBlocks(index);
 
-	while (retraining->sweep_next < retraining->sweep_limit)
+	set_mark(index, blocks);
+	(void) flash_meta_between_inserts(index);
+	return blocks;
+}
+
+/* Add the rows to the new generation, and close their spool. Returns how many they were. */
+static uint64
+load_rows(Retraining *retraining, FlashSpool *spool, FlashEffort effort)
+{
+	FlashGraph *graph = &retraining->successor;
+	size_t room = Min(flash_batch_room(graph, retraining->build.memory), spool->count);
+	FlashNodeId *unlinked = flash_alloc(sizeof(FlashNodeId) * room);
+	uint64 rows = spool->count;
+	size_t count = 0;
+
+	flash_spool_seek(spool, 0);
+	for (uint64 i = 0; i < rows; i++)
 	{
-		FlashNodeId id = retraining->sweep_next++;
+		FlashAddition addition;
 
-		if (flash_bit_test(retraining->settled, id))
+		flash_poll();
+		flash_spool_read(spool, retraining->payload, 1);
+		addition = flash_add_row(&retraining->inserter, retraining->payload, effort);
+		graph->meta.current.rows += !addition.is_shared;
+		graph->meta.current.further_rows += addition.is_shared;
+		if (addition.unlinked != FLASH_NO_NODE)
+			unlinked[count++] = addition.unlinked;
+		if (count < room && i + 1 < rows)
 			continue;
-		if (take_node(retraining, id))
-		{
-			for (int i = 0; i < retraining->row_count; i++)
-			{
-				take_row(retraining, i);
-				copy_row(retraining);
-			}
-			(*copied)++;
-		}
-		else if (id % retraining->old.slots_per_page == 0)
-			settle_foreign_page(retraining, id);
-		if (GetCurrentTimestamp() >= until)
-			break;
+		flash_link_batch(graph, retraining->inserter.rule, unlinked, count,
+						 retraining->build.memory);
+		count = 0;
 	}
-	return retraining->sweep_next == retraining->sweep_limit;
+	flash_free(unlinked);
+	flash_spool_close(spool);
+	return rows;
+}
+
+static uint64
+copy_rows(Retraining *retraining, BlockNumber end, uint64 most)
+{
+	FlashSpool rows = spool_rows(retraining, end, most, NULL);
+
+	return load_rows(retraining, &rows, FLASH_STORE);
+}
+
+/* Copy beside the writers for as long as each round halves what is left, if need be at full speed.
+ */
+static void
+catch_up(Retraining *retraining)
+{
+	uint64 before = PG_UINT64_MAX;
+	uint64 rows;
+
+	while ((rows = copy_rows(retraining, freeze_blocks(retraining->old.index), PG_UINT64_MAX)) >
+			   TURN_ROWS &&
+		   (rows <= before / 2 || flash_throttle.cost_delay))
+	{
+		flash_throttle.cost_delay &= rows <= before / 2;
+		before = rows;
+	}
+}
+
+/*
+ * Copy the rest in turns, with inserts held back, and switch. A turn is short, since a writer that
+ * waited for deadlock_timeout would cancel autovacuum. Returns false if a batch is in the way.
+ */
+static bool
+hand_over(Retraining *retraining)
+{
+	Relation index = retraining->old.index;
+	bool is_at_end = false;
+	bool has_switched = false;
+
+	catch_up(retraining);
+	flash_throttle.cost_delay = false;
+	while (!is_at_end)
+	{
+		BlockNumber end;
+
+		flash_lock(index, FLASH_LOCK_INSERTS, ExclusiveLock);
+		end = RelationGetNumberOfBlocks(index);
+		(void) copy_rows(retraining, end, TURN_ROWS);
+		is_at_end = retraining->next_block == end;
+		has_switched = is_at_end && ConditionalLockPage(index, FLASH_LOCK_BATCHES, ExclusiveLock);
+		if (has_switched)
+		{
+			flash_meta_install(index, &retraining->successor.meta);
+			UnlockPage(index, FLASH_LOCK_BATCHES, ExclusiveLock);
+		}
+		else
+			set_mark(index, retraining->next_block);
+		UnlockPage(index, FLASH_LOCK_INSERTS, ExclusiveLock);
+	}
+	return has_switched;
 }
 
 static void
-make_current(void *state)
+switch_generation(Retraining *retraining, const FlashMeta *meta, FlashSpool *further)
 {
-	const Retraining *retraining = state;
-
-	Assert(flash_holds_lock(retraining->index, FLASH_LOCK_INSERTS, ExclusiveLock));
-	flash_meta_install(retraining->index, &retraining->successor.meta);
-}
-
-static void
-switch_generation(Retraining *retraining, const FlashMeta *meta)
-{
-	static const FlashSweeper sweeper = {begin_sweep, copy_missing_rows, make_current};
 	FlashGraph *successor = &retraining->successor;
+	bool cost_delay = flash_throttle.cost_delay;
 
-	flash_graph_init(successor, retraining->index, meta, &retraining->build.model);
+	flash_graph_init(successor, retraining->old.index, meta, &retraining->build.model);
 	successor->predecessor = retraining->old.meta.current.number;
+	successor->meta.upkeep = (FlashUpkeep){0};
 	flash_inserter_init(&retraining->inserter, successor, &retraining->build.spec->options);
-	copy_further_rows(retraining);
-	flash_hand_over(retraining->index, &sweeper, retraining);
+	(void) load_rows(retraining, further, FLASH_LINK);
+	for (int tries = 1; !hand_over(retraining); tries++)
+		if (tries < POLITE_TRIES)
+			flash_wait_out(successor->index, FLASH_LOCK_BATCHES);
+		else
+			flash_lock(successor->index, FLASH_LOCK_BATCHES, ExclusiveLock);
+	if (flash_holds_lock(successor->index, FLASH_LOCK_BATCHES, ExclusiveLock))
+		UnlockPage(successor->index, FLASH_LOCK_BATCHES, ExclusiveLock);
 	flash_graph_unpin(successor);
 
 	/* The training stands, so there is nothing left to give up. */
 	flash_throttle.check = NULL;
+	flash_throttle.cost_delay = cost_delay;
 }
 
 void
@@ -295,64 +272,63 @@ begin_build(Retraining *retraining, const FlashSpec *spec, int memory)
 	flash_shared_init(
 		shared, spec,
 		retraining->resketcher ? &retraining->resketcher->centre : &old->model->centre, memory);
-	flash_build_attach(&retraining->build, retraining->index, shared, FLASH_ROLE_UNSEEN);
+	flash_build_attach(&retraining->build, old->index, shared, FLASH_ROLE_UNSEEN);
 	flash_start_participants(&retraining->build.participant, 1);
 	retraining->old_payload = palloc(flash_payload_size(&old->store.layout));
 	retraining->payload = palloc0(flash_payload_size(&retraining->build.layout));
-	retraining->further_rows = flash_spool(flash_payload_size(&retraining->build.layout));
-	retraining->settled = palloc(1);
 }
 
-/* Returns true if the rows turn out too crowded for the spec, and nothing has been written. */
-static bool
-retrain(Retraining *retraining, const FlashSpec *spec, uint32 number, int memory)
+static FlashBuildOutcome
+retrain(Relation index, const FlashSpec *spec, uint32 number, int memory)
 {
-	FlashBuild *build = &retraining->build;
+	Retraining retraining = {.next_block = FLASH_META_BLOCK + 1};
 	FlashBuildOutcome outcome;
+	FlashSpool further;
 	FlashSpool rows;
 	FlashMeta meta;
 
-	flash_graph_open(&retraining->old, retraining->index);
-	begin_build(retraining, spec, memory);
-	rows = flash_spool(flash_payload_size(&build->layout));
-	spool_rows(retraining, &rows);
-	outcome = flash_build_generation(build, &rows, FLASH_EXACT_ROWS / 2, number, &meta);
+	flash_graph_open(&retraining.old, index);
+	begin_build(&retraining, spec, memory);
+	further = flash_spool(flash_payload_size(&retraining.build.layout));
+	rows = spool_rows(&retraining, freeze_blocks(index), PG_UINT64_MAX, &further);
+	outcome = flash_build_generation(&retraining.build, &rows, FLASH_EXACT_ROWS / 2, number, &meta);
 	if (outcome == FLASH_BUILT)
 	{
-		switch_generation(retraining, &meta);
-		flash_offer_old_pages(retraining->index, number);
+		switch_generation(&retraining, &meta, &further);
+		flash_offer_old_pages(index, number);
 		elog(DEBUG1, "flash_hnsw: index \"%s\" has trained generation %u",
-			 RelationGetRelationName(retraining->index), number);
+			 RelationGetRelationName(index), number);
 	}
-	if (retraining->resketcher != NULL)
-		flash_resketcher_destroy(retraining->resketcher);
-	flash_spool_close(&retraining->further_rows);
-	flash_graph_unpin(&retraining->old);
-	return outcome == FLASH_TOO_CROWDED;
+	else
+		flash_spool_close(&further);
+	if (retraining.resketcher != NULL)
+		flash_resketcher_destroy(retraining.resketcher);
+	flash_graph_unpin(&retraining.old);
+	return outcome;
 }
 
-void
+/* Rows that were crowded are taken to stay so, unless they have drifted. */
+bool
 flash_retrain(Relation index, int memory)
 {
-	FlashSpec spec = flash_successor_spec(index);
-	MemoryContext context =
-		AllocSetContextCreate(CurrentMemoryContext, "flash_hnsw attempt", ALLOCSET_DEFAULT_SIZES);
-	MemoryContext caller = MemoryContextSwitchTo(context);
-	const char *failure;
-	uint32 number;
+	FlashSpec spec = flash_spec(index, 0);
+	const FlashGeneration *current = &spec.meta.current;
+	uint32 number = announce_attempt(index);
+	const char *failure = flash_algebra_load();
+	FlashBuildOutcome outcome;
 
 	Assert(flash_holds_lock(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock));
-	number = announce_attempt(index);
-	if ((failure = flash_algebra_load()) != NULL)
+	if (failure != NULL)
 		flash_report_no_algebra(ERROR, index, failure);
-	flash_lock(index, FLASH_LOCK_SHARING, ExclusiveLock);
-	while (retrain(&(Retraining){.index = index}, &spec, number, memory))
+	spec.crowded |= flash_codings[current->coding]->for_crowds && !flash_has_drifted(current) &&
+					flash_may_prove_crowded(&spec);
+	do
 	{
-		Assert(!spec.crowded);
+		MemoryContext caller = flash_begin_scratch();
+
+		outcome = retrain(index, &spec, number, memory);
+		flash_end_scratch(caller);
 		spec.crowded = true;
-		MemoryContextReset(context);
-	}
-	UnlockPage(index, FLASH_LOCK_SHARING, ExclusiveLock);
-	MemoryContextSwitchTo(caller);
-	MemoryContextDelete(context);
+	} while (outcome == FLASH_TOO_CROWDED);
+	return outcome == FLASH_BUILT;
 }

@@ -8,11 +8,17 @@
 
 #include "pg/base/settings.h"
 #include "pg/insert/drift.h"
+#include "pg/insert/load.h"
 #include "pg/scan/cursor.h"
+#include "pg/scan/prune.h"
 #include "pg/storage/unranked.h"
 
 /* Bytes. With fewer a usual query goes back to malloc, and more are kept by every backend. */
 #define SCAN_CONTEXT_SIZE (128 * 1024)
+
+/* What pruning may cost a scan after its first time. With more, it would be felt; with less, rare.
+ */
+#define READS_PER_PRUNED_ROW 16
 
 /*
  * One query context is kept between scans. Otherwise malloc would grow and trim the heap for each,
@@ -53,6 +59,7 @@ make_idle(FlashCursor *cursor)
 	cursor->keys.count = 0;
 	cursor->tids = NULL;
 	cursor->only_nulls = false;
+	cursor->has_pruned = false;
 	cursor->unranked = (FlashUnrankedCursor){.wanted = {true, true}, .kind = FLASH_UNRANKED_ZERO};
 	cursor->stage = FLASH_CURSOR_IDLE;
 }
@@ -264,6 +271,7 @@ flash_cursor_start(FlashCursor *cursor, const FlashStreamSource *source, Nullabl
 
 	Assert(cursor->stage == FLASH_CURSOR_IDLE && source->renew == flash_cursor_renew);
 	pgstat_count_index_scan(cursor->index);
+	flash_link_load(cursor->index);
 	cursor->query_values = (FlashValues){0};
 	if (!query.isnull)
 	{
@@ -352,6 +360,21 @@ next_row(FlashCursor *cursor, ItemPointer tid)
 	return next_unranked(cursor, tid);
 }
 
+/* Pruning reads every node that the walk has met again, so a long scan lets its rows gather. */
+static void
+prune(FlashCursor *cursor)
+{
+	if (cursor->stage != FLASH_CURSOR_RANKED)
+		cursor->reranker->pruned_count = 0;
+	else if (!cursor->has_pruned ||
+			 (size_t) cursor->reranker->pruned_count * READS_PER_PRUNED_ROW >=
+				 cursor->search.find_count)
+	{
+		flash_prune_nodes(&cursor->graph, &cursor->search, cursor->reranker);
+		cursor->has_pruned = true;
+	}
+}
+
 bool
 flash_cursor_next(FlashCursor *cursor, ItemPointer tid)
 {
@@ -360,6 +383,8 @@ flash_cursor_next(FlashCursor *cursor, ItemPointer tid)
 
 	Assert(cursor->stage != FLASH_CURSOR_IDLE);
 	found = next_row(cursor, tid);
+	if (unlikely(cursor->reranker->pruned_count > 0))
+		prune(cursor);
 	MemoryContextSwitchTo(caller);
 	return found;
 }

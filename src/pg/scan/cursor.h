@@ -13,6 +13,7 @@
 #include "pg/scan/allow_list.h"
 #include "pg/scan/spill.h"
 #include "pg/storage/graph.h"
+#include "pg/table/rerank.h"
 
 typedef enum FlashCursorStage
 {
@@ -37,12 +38,14 @@ typedef struct FlashCursor
 	FlashColumn column;
 	MemoryContext context; /* of one query */
 	FlashSpillFile spill;
+	FlashReranker *reranker; /* the owner's, which it sets before the start */
 
 	FlashCursorStage stage;
 	Datum query;              /* detoasted */
 	FlashValues query_values; /* no dimensions for a NULL */
 	bool has_distances;       /* false for a NULL, and for a zero vector under cosine */
 	bool only_nulls;          /* no row with a vector is wanted */
+	bool has_pruned;
 	FlashKeyFilter keys;
 	const FlashTidSet *tids;    /* or NULL */
 	FlashAllowList *allow_list; /* by those two; NULL if they rule out no node */

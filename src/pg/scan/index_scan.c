@@ -125,6 +125,7 @@ start_scan(IndexScanDesc descriptor)
 
 		scan->reranker = flash_reranker_create(descriptor->heapRelation, descriptor->indexRelation,
 											   descriptor->xs_snapshot);
+		scan->cursor.reranker = scan->reranker;
 		MemoryContextSwitchTo(caller);
 	}
 	flash_cursor_restrict(&scan->cursor, descriptor->keyData, descriptor->numberOfKeys);

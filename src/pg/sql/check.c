@@ -15,6 +15,7 @@
 #include "core/graph/reach.h"
 #include "core/search/min_heap.h"
 #include "pg/catalog/key.h"
+#include "pg/insert/load.h"
 #include "pg/sql/subject.h"
 #include "pg/storage/codes.h"
 #include "pg/storage/directory.h"
@@ -95,6 +96,13 @@ codes_agree(const Check *check, const FlashNode *target, const uint8 *lane)
 		   flash_codes_coincide(computer, own, code);
 }
 
+/* The nodes of a batch have edges to each other, and are written one page after another. */
+static bool
+is_awaited(const FlashNode *target, const uint8 *lane)
+{
+	return lane != NULL && target->level == 0 && target->role == FLASH_NODE_UNLINKED;
+}
+
 /* What is wrong with the node at the end of an edge, whose code is `lane`, or of a link. */
 static const char *
 target_fault(Check *check, FlashNodeId id, int level, FlashNodeRole role, const uint8 *lane)
@@ -107,7 +115,7 @@ target_fault(Check *check, FlashNodeId id, int level, FlashNodeRole role, const 
 		return NULL;
 	if (node->state == FLASH_NODE_FREE)
 		fault = "An edge leads to a free slot";
-	else if (node->level != level || node->role != role)
+	else if (node->level != level || (node->role != role && !is_awaited(node, lane)))
 		fault = "An edge leads to the wrong kind of node";
 	else if (!codes_agree(check, node, lane))
 		fault = "The copy of a code differs from its node's own";
@@ -327,6 +335,8 @@ flash_hnsw_check(PG_FUNCTION_ARGS)
 {
 	Check check = {.subject = flash_subject_open(PG_GETARG_OID(0), false)};
 	Relation index = check.subject.index;
+
+	flash_link_load(index);
 
 	/* The snapshot came first, so every row that it sees is in the pages read from here on. */
 	LockPage(index, FLASH_LOCK_MAINTENANCE, ShareLock);

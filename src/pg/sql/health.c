@@ -9,6 +9,7 @@
 #include "access/xlog.h"
 #include "catalog/pg_authid.h"
 #include "miscadmin.h"
+#include "pgstat.h"
 #include "storage/bufmgr.h"
 #include "storage/lmgr.h"
 #include "utils/acl.h"
@@ -16,10 +17,18 @@
 
 #include "core/search/search.h"
 #include "pg/base/attempt.h"
+#include "pg/base/compatibility.h"
 #include "pg/insert/drift.h"
 #include "pg/retrain/schedule.h"
 #include "pg/sql/subject.h"
 #include "pg/storage/meta.h"
+
+/*
+ * A file is bloated at this multiple of what a build would take, which is more than a training
+ * leaves, and from so many pages on, as less is not worth anyone's attention.
+ */
+#define BLOAT_FACTOR 2.5
+#define MIN_BLOATED_PAGES 1024
 
 typedef enum Column
 {
@@ -29,6 +38,8 @@ typedef enum Column
 	COLUMN_DRIFT,
 	COLUMN_NEEDS_REINDEX,
 	COLUMN_REASON,
+	COLUMN_DEAD_NODES, /* from version 1.2.0 of the extension on */
+	COLUMN_MISFIT_ROWS,
 	COLUMN_COUNT,
 } Column;
 
@@ -73,9 +84,35 @@ is_left_by_reindex(Relation index)
 		   suffix[length + strspn(suffix + length, "0123456789")] == '\0';
 }
 
+/*
+ * A sweep's work goes by all the nodes, and a build's by the living rows. Only the table's
+ * statistics know of rows that have died since the last VACUUM.
+ */
+static bool
+is_mostly_dead(Relation index, const FlashMeta *meta)
+{
+	const PgStat_StatTabEntry *table = pgstat_fetch_stat_tabentry(index->rd_index->indrelid);
+	uint64 nodes = meta->current.rows + meta->upkeep.dead_nodes;
+
+	if (nodes < FLASH_EXACT_ROWS)
+		return false;
+	return meta->upkeep.dead_nodes > meta->current.rows ||
+		   (table != NULL && flash_dead_tuples(table) >= flash_live_tuples(table) &&
+			(uint64) flash_dead_tuples(table) >= nodes / 2 &&
+			(uint64) flash_live_tuples(table) <= nodes / 2);
+}
+
+static bool
+is_bloated(Relation index, const FlashMeta *meta)
+{
+	BlockNumber blocks = RelationGetNumberOfBlocks(index);
+
+	return blocks >= MIN_BLOATED_PAGES && blocks > BLOAT_FACTOR * flash_pages_needed(index, meta);
+}
+
 /* NULL if there is none. Under retrain = off, a REINDEX is the only training that there is. */
 static const char *
-reason_to_reindex(const FlashMeta *meta)
+reason_to_reindex(Relation index, const FlashMeta *meta)
 {
 	const FlashGeneration *generation = &meta->current;
 
@@ -87,6 +124,10 @@ reason_to_reindex(const FlashMeta *meta)
 			return "drifted: recent rows no longer fit the model";
 		return "outgrown: it has several times the rows that it was trained on";
 	}
+	if (is_mostly_dead(index, meta))
+		return "mostly dead: a rebuild is cheaper than a VACUUM";
+	if (is_bloated(index, meta))
+		return "bloated: a rebuild would take a fraction of the space";
 	if (meta->version < FLASH_FORMAT_VERSION)
 		return "old format: it lacks the newer codes and filters";
 	return NULL;
@@ -104,6 +145,7 @@ static void
 examine_meta(Health *health)
 {
 	const FlashGeneration *generation = &health->meta.current;
+	const FlashUpkeep *upkeep = &health->meta.upkeep;
 	ErrorData *error = flash_attempt(read_meta, health);
 	const char *reason;
 
@@ -119,7 +161,10 @@ examine_meta(Health *health)
 	set_column(health, COLUMN_ROWS, Int64GetDatum((int64) flash_total_rows(generation)));
 	if (flash_is_trained(generation))
 		set_column(health, COLUMN_DRIFT, Float4GetDatum((float4) flash_drift(generation)));
-	reason = reason_to_reindex(&health->meta);
+	set_column(health, COLUMN_DEAD_NODES, Int64GetDatum((int64) upkeep->dead_nodes));
+	set_column(health, COLUMN_MISFIT_ROWS,
+			   Int64GetDatum((int64) Max(upkeep->ill_coded_rows, upkeep->crowded_rows)));
+	reason = reason_to_reindex(health->index, &health->meta);
 	set_verdict(health, reason != NULL, reason);
 }
 

@@ -12,7 +12,8 @@
 
 struct FlashCodeCache
 {
-	FlashNodeId ids[CACHED_CODES];
+	uint32 mask; /* one less than the places, which are a power of two */
+	FlashNodeId *ids;
 	uint8 *codes; /* of those ids */
 	uint8 *lanes; /* the codes of the block being gathered, one after another */
 	uint8 *block;
@@ -175,7 +176,7 @@ gather_group(FlashGraph *graph, const FlashNodeId *ids, int count, uint8 *block)
 
 	for (int lane = 0; lane < count; lane++)
 	{
-		size_t place = ids[lane] % CACHED_CODES;
+		size_t place = ids[lane] & cache->mask;
 		bool is_cached = cache->ids[place] == ids[lane];
 
 		codes[lane] = is_cached ? cache->codes + width * place : cache->lanes + width * lane;
@@ -189,7 +190,7 @@ gather_group(FlashGraph *graph, const FlashNodeId *ids, int count, uint8 *block)
 	while (missing != 0)
 	{
 		int lane = flash_take_lane(&missing);
-		size_t place = ids[lane] % CACHED_CODES;
+		size_t place = ids[lane] & cache->mask;
 
 		cache->ids[place] = ids[lane];
 		memcpy(cache->codes + width * place, codes[lane], width);
@@ -209,12 +210,17 @@ flash_gather_codes(FlashStore *store, const FlashNode *node, int count)
 }
 
 FlashCodeCache *
-flash_code_cache_create(const FlashLayout *layout)
+flash_code_cache_create(const FlashLayout *layout, size_t memory)
 {
 	size_t width = layout->code_bytes;
 	FlashCodeCache *cache = palloc(sizeof(FlashCodeCache));
+	size_t places = CACHED_CODES;
 
-	cache->codes = flash_alloc(width * CACHED_CODES);
+	while (2 * places * (width + sizeof(FlashNodeId)) <= memory && places <= PG_INT32_MAX / 2)
+		places *= 2;
+	cache->mask = (uint32) places - 1;
+	cache->ids = flash_alloc(sizeof(FlashNodeId) * places);
+	cache->codes = flash_alloc(width * places);
 	cache->lanes = flash_alloc(width * FLASH_GROUP_LANES);
 	cache->block = flash_alloc_zero(width * FLASH_ROUND_UP(layout->capacity, FLASH_GROUP_LANES));
 	flash_code_cache_reset(cache);
@@ -224,6 +230,6 @@ flash_code_cache_create(const FlashLayout *layout)
 void
 flash_code_cache_reset(FlashCodeCache *cache)
 {
-	for (int place = 0; place < CACHED_CODES; place++)
+	for (uint32 place = 0; place <= cache->mask; place++)
 		cache->ids[place] = FLASH_NO_NODE;
 }

@@ -12,8 +12,8 @@
 
 typedef struct FlashCodeCache FlashCodeCache;
 
-/* Allocates in the current memory context. */
-extern FlashCodeCache *flash_code_cache_create(const FlashLayout *layout);
+/* In the current memory context. It takes up to `memory` bytes, or what suits one query if more. */
+extern FlashCodeCache *flash_code_cache_create(const FlashLayout *layout, size_t memory);
 
 /* Drop the codes that are cached, so that the next block is what the directory has by then. */
 extern void flash_code_cache_reset(FlashCodeCache *cache);

@@ -80,7 +80,7 @@ provide_map(FlashGraph *graph, FlashDirectoryPlace map)
 	return block;
 }
 
-/* Change part of an exclusively locked leaf, unless it is right already, and release the leaf. */
+/* Change part of an exclusively locked leaf, unless it is right already. */
 static void
 update_leaf(FlashGraph *graph, Buffer buffer, size_t offset, const void *entries, size_t size)
 {
@@ -88,13 +88,10 @@ update_leaf(FlashGraph *graph, Buffer buffer, size_t offset, const void *entries
 
 	Assert(offset + size <= FLASH_DIRECTORY_ROOM);
 	if (memcmp(flash_directory_page(BufferGetPage(buffer))->entries + offset, entries, size) == 0)
-	{
-		UnlockReleaseBuffer(buffer);
 		return;
-	}
 	edit = flash_edit(graph->index, buffer);
 	memcpy(flash_directory_page(edit.page)->entries + offset, entries, size);
-	flash_edit_finish(edit, buffer);
+	GenericXLogFinish(edit.state);
 }
 
 /* Store a run that lies within one leaf, and empty it. */
@@ -110,8 +107,13 @@ store_run(FlashGraph *graph, int field, FlashDirectoryRun *run)
 		if (add_page(graph, provide_map(graph, flash_directory_parent(leaf)), leaf, run))
 			break;
 	if (block != 0)
-		update_leaf(graph, flash_directory_lock(graph, block, leaf, BUFFER_LOCK_EXCLUSIVE),
-					width * (run->first % per_leaf), run->entries, width * run->count);
+	{
+		Buffer buffer = flash_directory_lock(graph, block, leaf, BUFFER_LOCK_EXCLUSIVE);
+
+		update_leaf(graph, buffer, width * (run->first % per_leaf), run->entries,
+					width * run->count);
+		UnlockReleaseBuffer(buffer);
+	}
 	run->count = 0;
 }
 
@@ -171,22 +173,28 @@ flash_directory_add(FlashGraph *graph, FlashNodeId id, const FlashNode *node)
 		}
 }
 
+/* InvalidBuffer if there is no leaf yet. The node's insert then has its entry still to add. */
+static Buffer
+lock_tids(FlashGraph *graph, FlashNodeId id)
+{
+	FlashDirectoryPlace leaf = {FLASH_FIELD_TID, FLASH_DIRECTORY_LEAF, id / FLASH_TIDS_PER_LEAF};
+	BlockNumber block = flash_directory_find(graph, leaf);
+
+	return block != 0 ? flash_directory_lock(graph, block, leaf, BUFFER_LOCK_EXCLUSIVE)
+					  : InvalidBuffer;
+}
+
 /*
  * The nodes are read under the leaf's lock, so that of two who refresh an entry, the later writes
- * the later state. Without a leaf there is no entry to correct: the node's insert has yet to add
- * it.
+ * the later state. This releases the leaf.
  */
 static void
-refresh_leaf(FlashGraph *graph, FlashNodeId first, int count)
+refresh_leaf(FlashGraph *graph, Buffer buffer, FlashNodeId first, int count)
 {
-	FlashDirectoryPlace leaf = {FLASH_FIELD_TID, FLASH_DIRECTORY_LEAF, first / FLASH_TIDS_PER_LEAF};
-	BlockNumber block = flash_directory_find(graph, leaf);
 	ItemPointerData tids[FLASH_TIDS_PER_LEAF];
-	Buffer buffer;
 
-	if (block == 0)
+	if (!BufferIsValid(buffer))
 		return;
-	buffer = flash_directory_lock(graph, block, leaf, BUFFER_LOCK_EXCLUSIVE);
 	for (int i = 0; i < count; i++)
 	{
 		flash_node_entry(&graph->meta, &graph->store.layout, flash_read(&graph->store, first + i),
@@ -195,6 +203,24 @@ refresh_leaf(FlashGraph *graph, FlashNodeId first, int count)
 	}
 	update_leaf(graph, buffer, sizeof(tids[0]) * (first % FLASH_TIDS_PER_LEAF), tids,
 				sizeof(tids[0]) * count);
+	UnlockReleaseBuffer(buffer);
+}
+
+/* The leaf stays locked throughout, so that no refresh takes the mark away before the row is in. */
+bool
+flash_directory_share(FlashGraph *graph, FlashLinker *linker, FlashNodeId id,
+					  const FlashPayload *payload)
+{
+	ItemPointerData mark = {.ip_posid = FLASH_SEVERAL_ROWS};
+	Buffer buffer = lock_tids(graph, id);
+	bool is_shared;
+
+	if (!BufferIsValid(buffer))
+		return false;
+	update_leaf(graph, buffer, sizeof(mark) * (id % FLASH_TIDS_PER_LEAF), &mark, sizeof(mark));
+	is_shared = flash_share_node(linker, id, payload);
+	refresh_leaf(graph, buffer, id, 1);
+	return is_shared;
 }
 
 void
@@ -204,7 +230,7 @@ flash_directory_refresh(FlashGraph *graph, FlashNodeId first, int count)
 	{
 		int part = Min(count, (int) (FLASH_TIDS_PER_LEAF - first % FLASH_TIDS_PER_LEAF));
 
-		refresh_leaf(graph, first, part);
+		refresh_leaf(graph, lock_tids(graph, first), first, part);
 		first += part;
 		count -= part;
 	}

@@ -6,6 +6,7 @@
 #ifndef FLASH_PG_STORAGE_DIRECTORY_WRITE_H
 #define FLASH_PG_STORAGE_DIRECTORY_WRITE_H
 
+#include "core/graph/sharing.h"
 #include "pg/storage/directory.h"
 
 /* Gathers the entries of consecutive ids, so that a leaf is logged once. */
@@ -26,6 +27,13 @@ extern void flash_directory_end(FlashDirectoryWriter *writer);
 
 /* Enter a node that the caller has just stored, and has not yet linked. */
 extern void flash_directory_add(FlashGraph *graph, FlashNodeId id, const FlashNode *node);
+
+/*
+ * Add a row to a node, as flash_share_node() does. The entry is marked first, so that no crash can
+ * leave a row that the directory does not lead VACUUM to.
+ */
+extern bool flash_directory_share(FlashGraph *graph, FlashLinker *linker, FlashNodeId id,
+								  const FlashPayload *payload);
 
 /* Bring the TIDs of `count` nodes of one page up to date, after they have gained or lost rows. */
 extern void flash_directory_refresh(FlashGraph *graph, FlashNodeId first, int count);

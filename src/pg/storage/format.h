@@ -92,6 +92,24 @@ typedef enum FlashUnrankedContent
 	FLASH_UNRANKED_ONLY_NULLS,
 } FlashUnrankedContent;
 
+/* What inserts and VACUUM note for one another. It is zero in an index of an older release. */
+typedef struct FlashUpkeep
+{
+	/* In this generation, the directory is known to give every row, even one that never commits. */
+	uint32 listed_generation;
+
+	/* While a training runs, no row is added to a block below this. */
+	BlockNumber frozen_blocks;
+
+	uint64 dead_nodes; /* that wait for a sweep, as the last VACUUM counted them */
+
+	/* Rows that came while their codes were much worse than in training; see insert/drift.h. */
+	uint64 ill_coded_rows;
+	uint64 crowded_rows;
+
+	uint32 added_unranked; /* a FlashUnrankedContent: what has come since VACUUM began to look */
+} FlashUpkeep;
+
 typedef struct FlashMeta
 {
 	uint32 magic;
@@ -104,6 +122,8 @@ typedef struct FlashMeta
 
 	/* From version 2 on; zero before. */
 	uint8 key_widths[FLASH_MAX_KEYS]; /* in bytes, of each key column; then zeros */
+
+	FlashUpkeep upkeep; /* in any version */
 } FlashMeta;
 
 typedef struct FlashModelPage

@@ -123,6 +123,15 @@ graph_write(FlashStore *store, FlashNodeId id)
 	return flash_page_slot(graph->edit.page, &store->layout, id % graph->slots_per_page);
 }
 
+Page
+flash_graph_write_page(FlashGraph *graph, BlockNumber block)
+{
+	if (lock_node(graph, block * graph->slots_per_page, BUFFER_LOCK_EXCLUSIVE) == NULL)
+		return NULL;
+	graph->edit = flash_edit(graph->index, graph->held);
+	return graph->edit.page;
+}
+
 static void
 graph_release(FlashStore *store, bool changed)
 {
@@ -264,7 +273,7 @@ flash_graph_init(FlashGraph *graph, Relation index, const FlashMeta *meta, const
 	if (model != NULL)
 		graph->computer = flash_distance_computer(model, flash_chosen_kernels());
 	if (model != NULL && graph->store.layout.compact)
-		graph->codes = flash_code_cache_create(&graph->store.layout);
+		graph->codes = flash_code_cache_create(&graph->store.layout, 0);
 	flash_graph_unpin(graph);
 }
 
@@ -292,15 +301,14 @@ flash_first_node(Relation index, uint64 block, uint32 slots_per_page)
 	return (FlashNodeId) (block * slots_per_page);
 }
 
-/* Put `node` in a locked page if that can take it, and release the page. */
+/* Put `node` in a locked page that is `fresh` or has a free slot, and release the page. */
 static FlashNodeId
-add_to_page(FlashGraph *graph, Buffer buffer, uint32 current, const FlashNode *node)
+add_to_page(FlashGraph *graph, Buffer buffer, bool fresh, const FlashNode *node)
 {
 	Relation index = graph->index;
 	BlockNumber block = BufferGetBlockNumber(buffer);
 	FlashNodeId first = flash_first_node(index, block, graph->slots_per_page);
 	Page page = BufferGetPage(buffer);
-	bool fresh = flash_page_is_free(page, current);
 	uint32 slot = fresh || flash_graph_owns(graph, page) ? 0 : graph->slots_per_page;
 	FlashEdit edit;
 
@@ -310,7 +318,6 @@ add_to_page(FlashGraph *graph, Buffer buffer, uint32 current, const FlashNode *n
 	if (slot == graph->slots_per_page)
 	{
 		UnlockReleaseBuffer(buffer);
-		flash_record_room(index, block, FLASH_ROOM_NONE);
 		return FLASH_NO_NODE;
 	}
 	edit = fresh ? flash_edit_new(index, buffer, FLASH_PAGE_NODES, graph->meta.current.number)
@@ -328,28 +335,63 @@ add_to_page(FlashGraph *graph, Buffer buffer, uint32 current, const FlashNode *n
 	return first + slot;
 }
 
+static FlashNodeId
+add_to_used_page(FlashGraph *graph, BlockNumber block, const FlashNode *node)
+{
+	if (block == InvalidBlockNumber)
+		return FLASH_NO_NODE;
+	return add_to_page(graph, flash_lock_page(graph->index, block, BUFFER_LOCK_EXCLUSIVE, NULL),
+					   false, node);
+}
+
+/* A training reads each block once, so meanwhile rows go to the end of the file. */
+static FlashNodeId
+append_node(FlashGraph *graph, const FlashNode *node)
+{
+	BlockNumber last = RelationGetNumberOfBlocks(graph->index) - 1;
+	FlashNodeId id = last >= graph->meta.upkeep.frozen_blocks ? add_to_used_page(graph, last, node)
+															  : FLASH_NO_NODE;
+
+	if (id != FLASH_NO_NODE)
+		return id;
+	return add_to_page(graph, flash_take_new_page(graph->index, graph->meta.current.number), true,
+					   node);
+}
+
+static FlashNodeId
+add_anywhere(FlashGraph *graph, const FlashNode *node)
+{
+	Relation index = graph->index;
+	uint32 current = graph->meta.current.number;
+	FlashNodeId id = add_to_used_page(graph, RelationGetTargetBlock(index), node);
+
+	while (id == FLASH_NO_NODE)
+	{
+		BlockNumber block = flash_find_room(index, FLASH_ROOM_SLOT);
+		Buffer buffer;
+
+		CHECK_FOR_INTERRUPTS();
+		buffer = block == InvalidBlockNumber
+					 ? flash_take_new_page(index, current)
+					 : flash_lock_page(index, block, BUFFER_LOCK_EXCLUSIVE, NULL);
+		id = add_to_page(graph, buffer, flash_page_is_free(BufferGetPage(buffer), current), node);
+		if (id == FLASH_NO_NODE)
+			flash_record_room(index, block, FLASH_ROOM_NONE);
+	}
+	RelationSetTargetBlock(index, graph->target_block);
+	return id;
+}
+
 /* The map's spare slots are the current generation's, so its successor takes only whole pages. */
 FlashNodeId
 flash_graph_add(FlashGraph *graph, const FlashNode *node)
 {
-	Relation index = graph->index;
-	bool is_current = graph->predecessor == 0;
-	uint32 current = is_current ? graph->meta.current.number : graph->predecessor;
-	BlockNumber block = is_current ? RelationGetTargetBlock(index) : graph->target_block;
-	FlashNodeId id = FLASH_NO_NODE;
+	FlashNodeId id;
 
-	for (; id == FLASH_NO_NODE; block = InvalidBlockNumber)
-	{
-		CHECK_FOR_INTERRUPTS();
-		if (block == InvalidBlockNumber && is_current)
-			block = flash_find_room(index, FLASH_ROOM_SLOT);
-		id = add_to_page(graph,
-						 block == InvalidBlockNumber
-							 ? flash_take_free_page(index, current)
-							 : flash_lock_page(index, block, BUFFER_LOCK_EXCLUSIVE, NULL),
-						 current, node);
-	}
-	if (is_current)
-		RelationSetTargetBlock(index, graph->target_block);
-	return id;
+	if (graph->predecessor == 0)
+		return graph->meta.upkeep.frozen_blocks > 0 ? append_node(graph, node)
+													: add_anywhere(graph, node);
+	if ((id = add_to_used_page(graph, graph->target_block, node)) != FLASH_NO_NODE)
+		return id;
+	return add_to_page(graph, flash_take_free_page(graph->index, graph->predecessor), true, node);
 }

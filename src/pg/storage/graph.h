@@ -40,7 +40,13 @@ flash_graph_owns(const FlashGraph *graph, const char *page)
 	return flash_page_belongs(page, FLASH_PAGE_NODES, graph->meta.current.number);
 }
 
-/* Copy `node` into a free slot, and return its id. */
+/*
+ * Hold all the nodes of a page for writing, to be changed in one record, as flash_write() holds
+ * one. Returns the page, or NULL with nothing held if it is not this graph's.
+ */
+extern Page flash_graph_write_page(FlashGraph *graph, BlockNumber block);
+
+/* Copy `node` into a free slot, and return its id. It keeps out of the meta's frozen blocks. */
 extern FlashNodeId flash_graph_add(FlashGraph *graph, const FlashNode *node);
 
 #endif

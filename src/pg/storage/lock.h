@@ -13,11 +13,9 @@ typedef enum FlashLock
 	/* Exclusive for VACUUM and for training: while it is held, no slot or generation goes away. */
 	FLASH_LOCK_MAINTENANCE,
 
-	/* Shared, if it can be had at once, to add a row to a node. Training holds it to stop that. */
-	FLASH_LOCK_SHARING,
-
-	/* Shared by a VACUUM with a timeout as it waits for maintenance. Training gives way to it. */
-	FLASH_LOCK_PRIORITY,
+	/* Shared while a batch of rows is linked. That takes long, and no insert must queue behind it.
+	 */
+	FLASH_LOCK_BATCHES,
 } FlashLock;
 
 /*
@@ -26,16 +24,12 @@ typedef enum FlashLock
  */
 extern void flash_lock(Relation index, FlashLock lock, LOCKMODE mode);
 
-/* Raises ERRCODE_LOCK_NOT_AVAILABLE after `timeout` milliseconds, unless that is zero. */
-extern void flash_lock_within(Relation index, FlashLock lock, LOCKMODE mode, int timeout);
+/* Wait until those who now hold a lock have released it, without making any others wait. */
+extern void flash_wait_out(Relation index, FlashLock lock);
 
-/* Take the maintenance lock for VACUUM. If a timeout is set, another's training must give way. */
-extern void flash_lock_for_vacuum(Relation index);
+/* Is another process waiting for a lock that this one holds exclusively? */
+extern bool flash_lock_is_wanted(Relation index, FlashLock lock);
 
-/* Whether such a VACUUM is waiting. */
-extern bool flash_vacuum_has_priority(Relation index);
-
-/* For assertions. */
 extern bool flash_holds_lock(Relation index, FlashLock lock, LOCKMODE mode);
 
 #endif

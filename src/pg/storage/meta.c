@@ -1,5 +1,7 @@
 #include "postgres.h"
 
+#include <math.h>
+
 #include "access/xloginsert.h"
 #include "miscadmin.h"
 
@@ -96,6 +98,34 @@ flash_meta_between_inserts(Relation index)
 	return meta;
 }
 
+/* Only the catalogue has a count that includes the unranked rows. */
+double
+flash_pages_needed(Relation index, const FlashMeta *meta)
+{
+	FlashLayout layout = flash_meta_layout(meta);
+	double rows = (double) flash_total_rows(&meta->current);
+	double nodes = rows * FLASH_FANOUT / (FLASH_FANOUT - 1);
+	double pages = 1 + ceil((double) meta->current.model_size / FLASH_PAGE_ROOM) +
+				   ceil(nodes / flash_slots_per_page(&layout)) +
+				   Max(index->rd_rel->reltuples - rows, 0) / FLASH_UNRANKED_PER_PAGE;
+
+	for (int field = 0; field < FLASH_MAX_FIELDS; field++)
+		if (flash_field_width(meta, field) > 0)
+			pages += FLASH_DIRECTORY_ROOT + ceil(nodes / flash_entries_per_leaf(meta, field));
+	return pages;
+}
+
+void
+flash_thaw_unless_training(Relation index, FlashMeta *meta)
+{
+	if (meta->upkeep.frozen_blocks == 0 ||
+		flash_holds_lock(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock) ||
+		!ConditionalLockPage(index, FLASH_LOCK_MAINTENANCE, ShareLock))
+		return;
+	UnlockPage(index, FLASH_LOCK_MAINTENANCE, ShareLock);
+	meta->upkeep.frozen_blocks = 0;
+}
+
 FlashMetaEdit
 flash_meta_edit(Relation index)
 {
@@ -123,5 +153,7 @@ flash_meta_install(Relation index, const FlashMeta *meta)
 	change.meta->dimensions = meta->dimensions;
 	change.meta->last_generation = meta->current.number;
 	change.meta->current = meta->current;
+	change.meta->upkeep = (FlashUpkeep){.listed_generation = meta->current.number,
+										.added_unranked = change.meta->upkeep.added_unranked};
 	flash_meta_finish(change);
 }

@@ -23,6 +23,12 @@ extern FlashMeta flash_meta_read(Relation index);
 /* The same, after waiting for the inserts that are under way. */
 extern FlashMeta flash_meta_between_inserts(Relation index);
 
+/* About how many pages a build of the index's rows would take. */
+extern double flash_pages_needed(Relation index, const FlashMeta *meta);
+
+/* A training that was cancelled leaves its blocks frozen. This corrects a copy of the metapage. */
+extern void flash_thaw_unless_training(Relation index, FlashMeta *meta);
+
 extern FlashMetaEdit flash_meta_edit(Relation index);
 
 /* Returns the metapage as it now is. */

@@ -106,12 +106,12 @@ extend(Relation index)
  * The free space map is only a hint, and another backend may take even a page that this one has
  * just added. So a page counts as free only when it is seen to be so under its exclusive lock.
  */
-Buffer
-flash_take_free_page(Relation index, uint32 generation)
+static Buffer
+take_page(Relation index, uint32 generation, bool reuses)
 {
 	for (;;)
 	{
-		BlockNumber block = flash_find_room(index, FLASH_ROOM_PAGE);
+		BlockNumber block = reuses ? flash_find_room(index, FLASH_ROOM_PAGE) : InvalidBlockNumber;
 		Buffer buffer;
 
 		flash_poll();
@@ -126,4 +126,16 @@ flash_take_free_page(Relation index, uint32 generation)
 			return buffer;
 		UnlockReleaseBuffer(buffer);
 	}
+}
+
+Buffer
+flash_take_free_page(Relation index, uint32 generation)
+{
+	return take_page(index, generation, true);
+}
+
+Buffer
+flash_take_new_page(Relation index, uint32 generation)
+{
+	return take_page(index, generation, false);
 }

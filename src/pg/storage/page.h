@@ -66,4 +66,7 @@ extern void flash_record_room(Relation index, BlockNumber block, FlashRoom room)
 /* An exclusively locked free page. `generation` is, or was, the current one. */
 extern Buffer flash_take_free_page(Relation index, uint32 generation);
 
+/* The same, at the end of the file. */
+extern Buffer flash_take_new_page(Relation index, uint32 generation);
+
 #endif

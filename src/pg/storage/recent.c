@@ -18,13 +18,19 @@ recent_buffer(Relation relation, BlockNumber block)
 	return &recent_buffers[(murmurhash32(RelationGetRelid(relation)) + block) % RECENT_PAGES];
 }
 
-/* ReadRecentBuffer() may not count as a use, so it gets only buffers whose count cannot rise. */
+/*
+ * ReadRecentBuffer() may not count as a use, so it gets only buffers whose count cannot rise. It
+ * also takes the buffer's spinlock, for which backends would queue at the pages where all of them
+ * enter the graph. So a buffer that anyone has pinned is looked up in the usual way, which takes
+ * none.
+ */
 static bool
-is_much_used(Buffer buffer)
+suits_shortcut(Buffer buffer)
 {
 	uint32 state = pg_atomic_read_u32(&GetBufferDescriptor(buffer - 1)->state);
 
-	return BUF_STATE_GET_USAGECOUNT(state) == BM_MAX_USAGE_COUNT;
+	return BUF_STATE_GET_USAGECOUNT(state) == BM_MAX_USAGE_COUNT &&
+		   BUF_STATE_GET_REFCOUNT(state) == 0 && (state & BM_LOCKED) == 0;
 }
 
 Buffer
@@ -34,7 +40,7 @@ flash_read_recent(Relation relation, BlockNumber block)
 
 	if (RelationUsesLocalBuffers(relation))
 		return ReadBuffer(relation, block);
-	if (*recent != InvalidBuffer && is_much_used(*recent) &&
+	if (*recent != InvalidBuffer && suits_shortcut(*recent) &&
 		ReadRecentBuffer(flash_relation_file(relation), MAIN_FORKNUM, block, *recent))
 	{
 		pgstat_count_buffer_read(relation);

@@ -64,35 +64,42 @@ fill_page(Relation index, BlockNumber block, const FlashUnrankedRow *rows, int c
 	return count;
 }
 
-/* Returns the metapage, which by then admits the kinds of these rows. */
-static FlashMeta
-announce_rows(Relation index, const FlashUnrankedRow *rows, int count)
+static bool
+admits(const FlashMeta *meta, FlashUnrankedContent content)
+{
+	return flash_wider_content(meta->has_unranked, content) == meta->has_unranked &&
+		   flash_wider_content(meta->upkeep.added_unranked, content) == meta->upkeep.added_unranked;
+}
+
+/* A VACUUM that has passed the rows' page learns of them from the metapage. */
+static void
+announce_rows(Relation index, FlashUnrankedContent content)
 {
 	FlashMeta meta = flash_meta_read(index);
-	FlashUnrankedContent content = FLASH_UNRANKED_ONLY_NULLS;
 	FlashMetaEdit change;
 
-	for (int i = 0; i < count; i++)
-		if (rows[i].kind != FLASH_UNRANKED_NULL)
-			content = FLASH_UNRANKED_ANY;
-	if (count == 0 || meta.has_unranked == content || meta.has_unranked == FLASH_UNRANKED_ANY)
-		return meta;
+	if (admits(&meta, content))
+		return;
 	change = flash_meta_edit(index);
-	if (change.meta->has_unranked != FLASH_UNRANKED_ANY)
-		change.meta->has_unranked = content;
-	return flash_meta_finish(change);
+	change.meta->has_unranked = flash_wider_content(change.meta->has_unranked, content);
+	change.meta->upkeep.added_unranked =
+		flash_wider_content(change.meta->upkeep.added_unranked, content);
+	flash_meta_finish(change);
 }
 
 /*
- * The metapage admits the rows before any list has them, so a scan that trusts it misses none. Its
+ * The metapage admits the rows before they commit, so a scan that trusts it misses none. Its
  * pointer to a page with room is only a hint: if two backends move it at once, one page waits for
  * VACUUM to chain it again. The caller holds no buffer lock.
  */
 void
 flash_unranked_add(Relation index, const FlashUnrankedRow *rows, int count)
 {
-	FlashMeta meta = announce_rows(index, rows, count);
+	FlashMeta meta = flash_meta_read(index);
+	FlashUnrankedContent content = FLASH_UNRANKED_NONE;
 
+	for (int i = 0; i < count; i++)
+		content = flash_wider_content(content, flash_content_of(&rows[i]));
 	while (count > 0)
 	{
 		BlockNumber next = InvalidBlockNumber;
@@ -114,4 +121,5 @@ flash_unranked_add(Relation index, const FlashUnrankedRow *rows, int count)
 		rows += added;
 		count -= added;
 	}
+	announce_rows(index, content);
 }

@@ -7,6 +7,18 @@
 
 #include "pg/storage/meta.h"
 
+static inline FlashUnrankedContent
+flash_content_of(const FlashUnrankedRow *row)
+{
+	return row->kind == FLASH_UNRANKED_NULL ? FLASH_UNRANKED_ONLY_NULLS : FLASH_UNRANKED_ANY;
+}
+
+static inline FlashUnrankedContent
+flash_wider_content(FlashUnrankedContent a, FlashUnrankedContent b)
+{
+	return a == FLASH_UNRANKED_ANY || b == FLASH_UNRANKED_NONE ? a : b;
+}
+
 extern void flash_unranked_add(Relation index, const FlashUnrankedRow *rows, int count);
 
 /* The validated list in a locked page, or NULL if the page is of another kind. */

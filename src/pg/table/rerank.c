@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "access/genam.h"
+#include "access/heapam.h"
 #include "storage/bufmgr.h"
 #include "utils/float.h"
 #include "utils/memutils.h"
@@ -12,6 +13,9 @@
 
 /* Candidates to ask for at a time. A usual query reranks a few more, so more would be in vain. */
 #define ROWS_AHEAD 12
+
+/* Pruned rows that are noted at a time. Any more are fetched again by a later scan. */
+#define MAX_PRUNED_ROWS 4096
 
 FlashReranker *
 flash_reranker_create(Relation heap, Relation index, Snapshot snapshot)
@@ -41,6 +45,8 @@ flash_reranker_destroy(FlashReranker *reranker)
 	ExecDropSingleTupleTableSlot(reranker->slot);
 	table_index_fetch_end(reranker->fetch);
 	MemoryContextDelete(reranker->row_context);
+	if (reranker->pruned != NULL)
+		pfree(reranker->pruned);
 	pfree(reranker);
 }
 
@@ -93,16 +99,58 @@ flash_read_candidates_ahead(FlashReranker *reranker, FlashMinHeap *candidates)
 	reranker->rows_ahead = count;
 }
 
+static bool
+is_pruned_in(Buffer buffer, ItemPointerData tid)
+{
+	Page page = BufferGetPage(buffer);
+	bool is_pruned;
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	is_pruned = tid.ip_posid <= PageGetMaxOffsetNumber(page) &&
+				ItemIdIsDead(PageGetItemId(page, tid.ip_posid));
+	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+	return is_pruned;
+}
+
+bool
+flash_row_is_pruned(FlashReranker *reranker, ItemPointerData tid)
+{
+	Buffer buffer = ReadBuffer(reranker->fetch->rel, ItemPointerGetBlockNumber(&tid));
+	bool is_pruned = is_pruned_in(buffer, tid);
+
+	ReleaseBuffer(buffer);
+	return is_pruned;
+}
+
+/* A fetch from a heap keeps its page pinned. */
+static void
+note_if_pruned(FlashReranker *reranker, ItemPointerData tid)
+{
+	if (reranker->pruned_count == MAX_PRUNED_ROWS ||
+		reranker->fetch->rel->rd_tableam != GetHeapamTableAmRoutine() ||
+		!is_pruned_in(((IndexFetchHeapData *) reranker->fetch)->xs_cbuf, tid))
+		return;
+	if (reranker->pruned == NULL)
+		reranker->pruned = MemoryContextAlloc(GetMemoryChunkContext(reranker),
+											  sizeof(ItemPointerData) * MAX_PRUNED_ROWS);
+	reranker->pruned[reranker->pruned_count++] = tid;
+}
+
 /* Following a HOT chain overwrites the TID, which is why it is passed by value. */
 bool
 flash_fetch_row(FlashReranker *reranker, ItemPointerData tid)
 {
 	bool call_again = false;
+	bool is_dead = false;
 
 	flash_check_tid(reranker, tid);
 	if (!table_index_fetch_tuple(reranker->fetch, &tid, reranker->snapshot, reranker->slot,
-								 &call_again, NULL))
+								 &call_again, &is_dead))
+	{
+		if (is_dead)
+			note_if_pruned(reranker, tid);
 		return false;
+	}
 	if (TTS_IS_BUFFERTUPLE(reranker->slot))
 		flash_note_recent(reranker->fetch->rel, ItemPointerGetBlockNumber(&tid),
 						  ((BufferHeapTupleTableSlot *) reranker->slot)->buffer);

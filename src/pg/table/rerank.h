@@ -22,6 +22,10 @@ typedef struct FlashReranker
 	FlashMisses misses;
 	int rows_ahead; /* candidates whose pages have been asked for */
 
+	/* Rows whose fetch has shown them to be pruned, for the owner to take. */
+	ItemPointerData *pruned;
+	int pruned_count;
+
 	AttrNumber column; /* zero for an expression */
 	FlashExpression *expression;
 } FlashReranker;
@@ -38,6 +42,12 @@ extern void flash_read_candidates_ahead(FlashReranker *reranker, FlashMinHeap *c
 
 /* Fetch the version of a row that the snapshot sees. Returns false if there is none. */
 extern bool flash_fetch_row(FlashReranker *reranker, ItemPointerData tid);
+
+/*
+ * Has the table already given up the row, and kept only its line pointer for VACUUM? Then no
+ * snapshot can see it, not even on a standby that has replayed so far.
+ */
+extern bool flash_row_is_pruned(FlashReranker *reranker, ItemPointerData tid);
 
 /* The indexed value of the row last fetched, which may be toasted. */
 extern Datum flash_fetched_value(FlashReranker *reranker, bool *is_null);

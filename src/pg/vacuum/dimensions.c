@@ -21,9 +21,8 @@ holds_no_vector(IndexVacuumInfo *info)
 {
 	FlashVacuumState vacuum = {.info = info, .stats = &(IndexBulkDeleteResult){0}};
 
-	flash_vacuum_begin(&vacuum);
-	flash_vacuum_all_pages(&vacuum, NULL, NULL);
-	return vacuum.rows == 0 && vacuum.zero_vectors == 0;
+	flash_vacuum_pages(&vacuum);
+	return vacuum.rows == 0 && vacuum.unranked != FLASH_UNRANKED_ANY;
 }
 
 /* Returns the new generation's number, or zero if a row has been added since `before`. */
@@ -33,6 +32,7 @@ start_afresh(Relation index, const FlashMeta *before)
 	FlashMetaEdit change;
 	uint32 number = 0;
 
+	flash_lock(index, FLASH_LOCK_BATCHES, ExclusiveLock);
 	flash_lock(index, FLASH_LOCK_INSERTS, ExclusiveLock);
 	change = flash_meta_edit(index);
 	Assert(change.meta->current.number == before->current.number);
@@ -41,9 +41,11 @@ start_afresh(Relation index, const FlashMeta *before)
 		number = ++change.meta->last_generation;
 		change.meta->current = flash_empty_generation(number);
 		change.meta->dimensions = 0;
+		change.meta->upkeep = (FlashUpkeep){.added_unranked = change.meta->upkeep.added_unranked};
 	}
 	flash_meta_finish(change);
 	UnlockPage(index, FLASH_LOCK_INSERTS, ExclusiveLock);
+	UnlockPage(index, FLASH_LOCK_BATCHES, ExclusiveLock);
 	return number;
 }
 
@@ -60,7 +62,7 @@ flash_free_dimensions(IndexVacuumInfo *info)
 
 	if (flash_declared_dimensions(index) > 0 || !seems_empty(&before))
 		return;
-	flash_lock_for_vacuum(index);
+	flash_lock(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock);
 	before = flash_meta_between_inserts(index);
 	if (seems_empty(&before) && holds_no_vector(info) &&
 		(number = start_afresh(index, &before)) != 0)

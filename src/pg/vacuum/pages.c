@@ -2,6 +2,7 @@
 
 #include "core/base/arithmetic.h"
 #include "core/graph/repair.h"
+#include "pg/insert/drift.h"
 #include "pg/storage/directory_write.h"
 #include "pg/storage/lock.h"
 #include "pg/storage/unranked.h"
@@ -13,54 +14,11 @@ row_is_dead(const FlashVacuumState *vacuum, ItemPointerData tid)
 	return vacuum->is_dead != NULL && vacuum->is_dead(&tid, vacuum->callback_state);
 }
 
-static void
-discover(FlashVacuumState *vacuum, uint64 *nodes, FlashNodeId id)
-{
-	vacuum->discoveries += !flash_bit_test(nodes, id);
-	vacuum->any_dead = true;
-	flash_bit_set(nodes, id);
-}
-
-/* Every dead row was indexed before the start, so a later page has only rows to count. */
-static void
-note_node(FlashVacuumState *vacuum, const FlashNode *node, FlashNodeId id)
-{
-	vacuum->rows += flash_node_holds_row(node);
-	vacuum->further_rows += node->further_rows;
-	if (id >= vacuum->limit || node->state == FLASH_NODE_FREE)
-		return;
-	vacuum->any_dead_twin |= node->state == FLASH_NODE_DEAD && node->role == FLASH_NODE_TWIN;
-	if (node->state == FLASH_NODE_DEAD)
-		discover(vacuum, vacuum->dead, id);
-	else if (node->level > 0)
-		flash_bit_set(vacuum->upper, id);
-	else if (node->state == FLASH_NODE_TOMBSTONE && node->role == FLASH_NODE_MEMBER)
-		discover(vacuum, vacuum->heads, id);
-	else if (node->role == FLASH_NODE_MEMBER && node->link != FLASH_NO_NODE)
-		flash_bit_set(vacuum->heads, id);
-}
-
-/* A node dies with its last row. With no edges, its slot is free at once. */
-static void
-keep_rows(const FlashGraph *graph, FlashNode *node, const FlashRowId *rows, int count)
-{
-	if (count > 0)
-	{
-		node->row = rows[0];
-		flash_set_further_rows(&graph->store.layout, node, rows + 1, count - 1);
-	}
-	else if (graph->model != NULL)
-		flash_node_bury(node);
-	else
-		node->state = FLASH_NODE_FREE;
-}
-
 static FlashRoom
 vacuum_nodes(FlashVacuumState *vacuum, Buffer buffer, FlashEdit *edit)
 {
 	FlashGraph *graph = &vacuum->graph;
 	BlockNumber block = BufferGetBlockNumber(buffer);
-	FlashNodeId first = flash_first_node(graph->index, block, graph->slots_per_page);
 	FlashRoom room = FLASH_ROOM_NONE;
 
 	for (uint32 slot = 0; slot < graph->slots_per_page; slot++)
@@ -78,11 +36,16 @@ vacuum_nodes(FlashVacuumState *vacuum, Buffer buffer, FlashEdit *edit)
 			if (edit->state == NULL)
 				*edit = flash_edit(graph->index, buffer);
 			node = flash_page_slot(edit->page, &graph->store.layout, slot);
-			keep_rows(graph, node, rows, kept);
+			flash_keep_rows(&graph->store.layout, node, rows, kept);
+
+			/* With no edges, the slot is free at once. */
+			if (kept == 0 && graph->model == NULL)
+				node->state = FLASH_NODE_FREE;
 			vacuum->stats->tuples_removed += count - kept;
-			vacuum->any_dead = true;
 		}
-		note_node(vacuum, node, first + slot);
+		vacuum->rows += flash_node_holds_row(node);
+		vacuum->further_rows += node->further_rows;
+		vacuum->dead_nodes += node->state == FLASH_NODE_DEAD || node->state == FLASH_NODE_TOMBSTONE;
 		if (node->state == FLASH_NODE_FREE)
 			room = FLASH_ROOM_SLOT;
 	}
@@ -102,7 +65,8 @@ vacuum_unranked(FlashVacuumState *vacuum, Buffer buffer, FlashEdit *edit)
 		if (!row_is_dead(vacuum, list->rows[i].tid))
 		{
 			kept.rows[kept.count++] = list->rows[i];
-			vacuum->zero_vectors += list->rows[i].kind == FLASH_UNRANKED_ZERO;
+			vacuum->unranked =
+				flash_wider_content(vacuum->unranked, flash_content_of(&list->rows[i]));
 		}
 	vacuum->stats->tuples_removed += list->count - kept.count;
 	vacuum->stats->num_index_tuples += kept.count;
@@ -148,126 +112,159 @@ vacuum_page(FlashVacuumState *vacuum, Buffer buffer, FlashEdit *edit)
 
 /* Rows inserted meanwhile may be counted twice, which errs toward a scan that looks further. */
 static void
-record_findings(FlashVacuumState *vacuum, const FlashMeta *before)
+record_findings(const FlashVacuumState *vacuum)
 {
-	FlashMetaEdit change;
+	const FlashGeneration *before = &vacuum->graph.meta.current;
+	FlashMetaEdit change = flash_meta_edit(vacuum->graph.index);
+	FlashMeta *meta = change.meta;
 
-	vacuum->stats->num_index_tuples += (double) (vacuum->rows + vacuum->further_rows);
-	if (vacuum->rows == before->current.rows &&
-		vacuum->further_rows == before->current.further_rows &&
-		vacuum->unranked_block == before->unranked_block)
-		return;
-	change = flash_meta_edit(vacuum->graph.index);
-	Assert(change.meta->current.number == before->current.number);
-	change.meta->current.rows += vacuum->rows - before->current.rows;
-	change.meta->current.further_rows += vacuum->further_rows - before->current.further_rows;
-	change.meta->unranked_block = vacuum->unranked_block;
+	Assert(meta->current.number == before->number);
+	meta->current.rows += vacuum->rows - before->rows;
+	meta->current.further_rows += vacuum->further_rows - before->further_rows;
+	meta->unranked_block = vacuum->unranked_block;
+	meta->has_unranked = flash_wider_content(vacuum->unranked, meta->upkeep.added_unranked);
+	meta->upkeep.dead_nodes = vacuum->dead_nodes;
+	meta->upkeep.frozen_blocks = 0;
+	if (vacuum->rows < before->rows)
+		flash_scale_misfits(&meta->upkeep, (double) vacuum->rows / (double) before->rows);
 	flash_meta_finish(change);
 }
 
-/*
- * An interrupted VACUUM may have buried a node and left its entry, which must be empty before the
- * slot is freed. The free space map is not told of pages without room, as whoever follows a wrong
- * hint corrects it.
- */
+/* The free space map is not told of pages without room, as whoever follows a wrong hint corrects
+ * it. */
 static void
-visit_page(FlashVacuumState *vacuum, BlockNumber block, bool only_nodes)
+visit_page(FlashVacuumState *vacuum, BlockNumber block, bool may_be_stale)
 {
 	FlashGraph *graph = &vacuum->graph;
 	Buffer buffer = flash_graph_pin(graph, block);
-	uint64 discoveries = vacuum->discoveries;
-	FlashRoom room = FLASH_ROOM_NONE;
 	FlashEdit edit = {0};
+	FlashRoom room;
 	bool has_nodes;
 
 	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
 	flash_report_fault(graph->index, block, flash_page_fault(BufferGetPage(buffer), block));
 	has_nodes = flash_graph_owns(graph, BufferGetPage(buffer));
-	if (has_nodes || !only_nodes)
-		room = vacuum_page(vacuum, buffer, &edit);
+	room = vacuum_page(vacuum, buffer, &edit);
 	if (edit.state != NULL)
 		GenericXLogFinish(edit.state);
 	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
 
-	if (has_nodes && (edit.state != NULL || vacuum->discoveries > discoveries))
-		flash_directory_refresh(graph, block * graph->slots_per_page, (int) graph->slots_per_page);
-	if (room != FLASH_ROOM_NONE && !only_nodes)
+	if (has_nodes && (edit.state != NULL || may_be_stale))
+		flash_directory_refresh(graph, flash_first_node(graph->index, block, graph->slots_per_page),
+								(int) graph->slots_per_page);
+	if (room != FLASH_ROOM_NONE)
 		flash_record_room(graph->index, block, room);
 	vacuum->stats->pages_free += room == FLASH_ROOM_PAGE;
 }
 
-void
-flash_vacuum_begin(FlashVacuumState *vacuum)
+/* Mark the ids for which the directory gives any row, and those with one row, which is not dead. */
+static void
+read_directory(FlashVacuumState *vacuum, FlashDirectory *directory, uint64 *listed, uint64 *living)
 {
-	FlashGraph *graph = &vacuum->graph;
-
-	Assert(flash_holds_lock(vacuum->info->index, FLASH_LOCK_MAINTENANCE, ExclusiveLock));
-	flash_graph_open(graph, vacuum->info->index);
-	vacuum->limit = graph->store.methods->limit(&graph->store);
-	vacuum->dead = flash_alloc_zero(flash_bitmap_bytes(vacuum->limit));
-	vacuum->heads = flash_alloc_zero(flash_bitmap_bytes(vacuum->limit));
-	vacuum->upper = flash_alloc_zero(flash_bitmap_bytes(vacuum->limit));
-}
-
-/* The ids for which the directory gives one row, which is not dead. */
-static uint64 *
-list_living_rows(FlashVacuumState *vacuum, FlashDirectory *directory)
-{
-	uint64 *living = flash_alloc_zero(flash_bitmap_bytes(directory->limit));
 	FlashDirectoryRun run = {0};
 	const ItemPointerData *tids = (ItemPointerData *) run.entries;
 
 	for (; flash_directory_next(directory, FLASH_FIELD_TID, &run); flash_poll())
 		for (int i = 0; i < run.count; i++)
-			if (!flash_entry_is_empty(&tids[i]) && !flash_entry_is_several(&tids[i]) &&
-				!row_is_dead(vacuum, tids[i]))
+		{
+			if (flash_entry_is_empty(&tids[i]))
+				continue;
+			flash_bit_set(listed, run.first + i);
+			if (!flash_entry_is_several(&tids[i]) && !row_is_dead(vacuum, tids[i]))
 				flash_bit_set(living, run.first + i);
-	return living;
+		}
 }
 
-void
-flash_vacuum_doubtful_pages(FlashVacuumState *vacuum)
+static uint32
+count_bits(const uint64 *bits, FlashNodeId first, uint32 count)
+{
+	uint32 set = 0;
+
+	for (uint32 i = 0; i < count; i++)
+		set += flash_bit_test(bits, first + i);
+	return set;
+}
+
+/* A page need not be read if the directory gives one living row for each of its slots. */
+static void
+visit_doubtful_pages(FlashVacuumState *vacuum, FlashDirectory *directory)
 {
 	uint32 slots = vacuum->graph.slots_per_page;
-	FlashDirectory directory;
-	uint64 *living;
+	uint64 *listed = flash_alloc_zero(flash_bitmap_bytes(directory->limit));
+	uint64 *living = flash_alloc_zero(flash_bitmap_bytes(directory->limit));
 
-	if (!flash_directory_open(&directory, &vacuum->graph))
-		return;
-	living = list_living_rows(vacuum, &directory);
-	for (BlockNumber block = FLASH_META_BLOCK + 1; block < vacuum->limit / slots; block++)
+	read_directory(vacuum, directory, listed, living);
+	for (BlockNumber block = FLASH_META_BLOCK + 1; block < directory->limit / slots; block++)
 	{
-		uint32 slot = 0;
+		uint32 rows = count_bits(living, block * slots, slots);
 
-		while (slot < slots && flash_bit_test(living, block * slots + slot))
-			slot++;
 		flash_poll();
-		if (slot < slots)
-			visit_page(vacuum, block, true);
+		if (rows < slots)
+			visit_page(vacuum, block, count_bits(listed, block * slots, slots) > rows);
+		else
+			vacuum->rows += rows;
 	}
+	flash_free(listed);
 	flash_free(living);
-	flash_graph_unpin(&vacuum->graph);
 }
 
-void
-flash_vacuum_all_pages(FlashVacuumState *vacuum, void (*after_page)(void *, BlockNumber),
-					   void *state)
+/*
+ * Under an earlier release, a crash could leave a dead row that the directory does not lead to.
+ * None is left after a pass that corrects every entry.
+ */
+static void
+visit_all_pages(FlashVacuumState *vacuum)
 {
-	FlashMeta before = vacuum->graph.meta;
-	BlockNumber blocks = vacuum->graph.blocks;
+	FlashGraph *graph = &vacuum->graph;
+	BlockNumber blocks = graph->blocks;
+	FlashMetaEdit change;
 
-	vacuum->rows = vacuum->further_rows = vacuum->zero_vectors = 0;
-	vacuum->unranked_block = InvalidBlockNumber;
-	vacuum->stats->num_index_tuples = 0;
-	vacuum->stats->pages_free = 0;
 	for (BlockNumber block = FLASH_META_BLOCK + 1; block < blocks; block++)
 	{
 		flash_poll();
-		visit_page(vacuum, block, false);
-		if (after_page != NULL)
-			after_page(state, block);
+		visit_page(vacuum, block, true);
 	}
-	flash_graph_unpin(&vacuum->graph);
+	if (!flash_has_directory(&graph->meta))
+		return;
+	change = flash_meta_edit(graph->index);
+	change.meta->upkeep.listed_generation = graph->meta.current.number;
+	flash_meta_finish(change);
+}
+
+/* An unranked row that is added after this says so in the metapage. Any other will be met. */
+static void
+watch_unranked(Relation index)
+{
+	FlashMetaEdit change;
+
+	if (flash_meta_read(index).upkeep.added_unranked == FLASH_UNRANKED_NONE)
+		return;
+	change = flash_meta_edit(index);
+	change.meta->upkeep.added_unranked = FLASH_UNRANKED_NONE;
+	flash_meta_finish(change);
+}
+
+/* The callback of a concurrent build collects the TIDs, and must see each once. */
+void
+flash_vacuum_pages(FlashVacuumState *vacuum)
+{
+	Relation index = vacuum->info->index;
+	FlashGraph *graph = &vacuum->graph;
+	FlashDirectory directory;
+
+	Assert(flash_holds_lock(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock));
+	watch_unranked(index);
+	flash_graph_open(graph, index);
+	vacuum->unranked_block = InvalidBlockNumber;
+	vacuum->stats->num_index_tuples = 0;
+	vacuum->stats->pages_free = 0;
+	if (flash_directory_open(&directory, graph) && index->rd_index->indisvalid &&
+		graph->meta.upkeep.listed_generation == graph->meta.current.number)
+		visit_doubtful_pages(vacuum, &directory);
+	else
+		visit_all_pages(vacuum);
+	flash_graph_unpin(graph);
+	vacuum->stats->num_index_tuples += (double) (vacuum->rows + vacuum->further_rows);
 	vacuum->stats->pages_deleted = vacuum->stats->pages_free;
-	record_findings(vacuum, &before);
+	record_findings(vacuum);
 }

@@ -1,4 +1,4 @@
-/* VACUUM: bury dead rows, take their nodes out of the graph, and free the slots. */
+/* VACUUM: the entry points, which bury the dead rows. */
 #ifndef FLASH_PG_VACUUM_VACUUM_H
 #define FLASH_PG_VACUUM_VACUUM_H
 

@@ -177,7 +177,7 @@ flash_page_store_open(FlashPageStore *pages, char **blocks)
 	flash_fuzz_report(flash_page_fault(blocks[FLASH_META_BLOCK], FLASH_META_BLOCK));
 	flash_fuzz_report(flash_meta_fault(blocks[FLASH_META_BLOCK]));
 	*pages = (FlashPageStore){
-		.store = {&methods, flash_meta_layout(meta)},
+		.store = {&methods, flash_meta_layout(meta), false},
 		.pages = blocks,
 		.meta = meta,
 	};

@@ -146,6 +146,42 @@ move_dead_entries(FlashIndex *index)
 	}
 }
 
+typedef struct Remains
+{
+	FlashRemains methods;
+	FlashIndex *index;
+} Remains;
+
+static const FlashNodeId *
+dead_neighbours(FlashRemains *remains, FlashNodeId id, int *count)
+{
+	FlashIndex *index = ((Remains *) remains)->index;
+
+	*count = flash_index_node(index, id)->count;
+	return flash_node_ids(&index->store->layout, flash_index_node(index, id));
+}
+
+static const uint8_t *
+member_code(FlashRemains *remains, FlashNodeId id, int level)
+{
+	FlashIndex *index = ((Remains *) remains)->index;
+	const FlashNode *node = flash_index_node(index, id);
+
+	return flash_node_routes(node, level) ? flash_node_code(&index->store->layout, node) : NULL;
+}
+
+static void
+mend_node(FlashIndex *index, FlashNodeId id)
+{
+	Remains remains = {{dead_neighbours, member_code}, index};
+	bool is_mended =
+		flash_mend_edges(&index->linker, &remains.methods, id, flash_write(index->store, id));
+
+	index->store->methods->release(index->store, is_mended);
+	if (!is_mended)
+		flash_relink(&index->linker, id, FLASH_FROM_SELF);
+}
+
 void
 flash_index_repair(FlashIndex *index)
 {
@@ -168,7 +204,7 @@ flash_index_repair(FlashIndex *index)
 		const FlashNode *node = flash_index_node(index, id);
 
 		if (flash_node_takes_edges(node, node->level) && flash_count_lost_edges(linker, node) > 0)
-			flash_repair_edges(linker, id);
+			mend_node(index, id);
 	}
 	move_dead_entries(index);
 	flash_attach_unreachable(linker);

@@ -1,0 +1,222 @@
+#include "postgres.h"
+
+#include "access/table.h"
+#include "access/tableam.h"
+#include "access/xact.h"
+#include "access/xlog.h"
+#include "miscadmin.h"
+#include "postmaster/autovacuum.h"
+#include "utils/memutils.h"
+#include "utils/portal.h"
+
+#include "core/search/search.h"
+#include "pg/base/attempt.h"
+#include "pg/base/compatibility.h"
+#include "pg/build/build.h"
+#include "pg/insert/drift.h"
+#include "pg/retrain/schedule.h"
+#include "pg/storage/lock.h"
+#include "pg/vacuum/shrink.h"
+#include "pg/vacuum/sweep.h"
+#include "pg/vacuum/upkeep.h"
+
+/*
+ * A sweep rewrites most pages, so it waits until there is a dead node for so many rows. Sooner,
+ * each would cost more WAL; later, scans would pass through more of them, and the file would be
+ * larger.
+ */
+#define ROWS_PER_DEAD_NODE 16
+
+typedef struct Upkeep
+{
+	Oid id;
+	Relation index;
+	FlashThrottle throttle;
+	int memory;   /* kilobytes */
+	bool is_done; /* but for shrinking the file */
+} Upkeep;
+
+/* For the indexes that VACUUM has cleaned up in this transaction. */
+static List *scheduled = NIL;
+
+static void
+report_drift(Relation index, const FlashGeneration *generation)
+{
+	ereport(
+		WARNING,
+		errmsg("recent rows no longer fit the model of index \"%s\"",
+			   RelationGetRelationName(index)),
+		errdetail(
+			"Their codes tell them apart %.1f times worse than those of the rows it was trained on, so scans search more widely.",
+			flash_drift(generation)),
+		errhint("REINDEX is due."));
+}
+
+static void
+sweep(void *state)
+{
+	const Upkeep *upkeep = state;
+
+	flash_sweep(upkeep->index, (size_t) upkeep->memory * 1024);
+}
+
+static void
+sweep_throttled(void *state)
+{
+	flash_run_throttled(((Upkeep *) state)->throttle, sweep, state);
+}
+
+/* It needs temporary files, for want of which a VACUUM should not fail. */
+static void
+try_sweep(Upkeep *upkeep)
+{
+	ErrorData *error = NULL;
+
+	if (IsInParallelMode())
+		sweep_throttled(upkeep);
+	else
+		error = flash_attempt(sweep_throttled, upkeep);
+	if (error == NULL)
+		return;
+	if (ERRCODE_TO_CATEGORY(error->sqlerrcode) != ERRCODE_INSUFFICIENT_RESOURCES)
+		ReThrowError(error);
+	flash_report_put_off(
+		WARNING, psprintf("the sweep of index \"%s\"", RelationGetRelationName(upkeep->index)),
+		error, "The next VACUUM");
+}
+
+static bool
+is_sweep_due(const FlashMeta *meta)
+{
+	return meta->upkeep.dead_nodes * ROWS_PER_DEAD_NODE > meta->current.rows;
+}
+
+/* Where most of the file is dead or free, a build takes less than a sweep, and gives space back. */
+static bool
+should_train(Relation index, const FlashMeta *meta)
+{
+	FlashOptions options = flash_index_options(index);
+
+	return flash_wants_training(&meta->current, &options) ||
+		   (options.retrain && meta->current.rows >= FLASH_EXACT_ROWS && is_sweep_due(meta) &&
+			flash_should_move_down(index));
+}
+
+/*
+ * Training leaves the dead nodes behind, and so stands in for a sweep. It writes beside the old
+ * generation. If that was much the larger, a second training moves the new one into its place, so
+ * that the rest of the file can be given back.
+ */
+static void
+keep_up(Upkeep *upkeep)
+{
+	Relation index = upkeep->index;
+	MemoryContext caller = flash_begin_scratch();
+	FlashMeta meta;
+
+	flash_lock(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock);
+	meta = flash_meta_read(index);
+	upkeep->is_done = !IsInParallelMode();
+	if (should_train(index, &meta))
+	{
+		if (!IsInParallelMode() &&
+			flash_try_training(index, upkeep->memory, upkeep->throttle, false) &&
+			flash_should_move_down(index))
+			(void) flash_try_training(index, upkeep->memory, upkeep->throttle, false);
+		meta = flash_meta_read(index);
+	}
+	else if (upkeep->is_done && flash_has_drifted(&meta.current) &&
+			 meta.current.rows >= FLASH_EXACT_ROWS)
+		report_drift(index, &meta.current);
+	if (is_sweep_due(&meta))
+		try_sweep(upkeep);
+	UnlockPage(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock);
+	flash_end_scratch(caller);
+}
+
+/*
+ * VACUUM gives each table a transaction. Just before that commits it has left parallel mode, in
+ * which errors cannot be caught, and has advanced relfrozenxid, which not even a cancel takes back.
+ * It has made all its passes over the index, and still has its locks, its ring and its cost delay.
+ *
+ * A standby holds the lock of a truncation until the commit, though, so no long work may follow
+ * one.
+ */
+static void
+at_transaction_end(XactEvent event, void *unused)
+{
+	List *upkeeps = scheduled;
+	ListCell *cell;
+
+	scheduled = NIL;
+	if (event != XACT_EVENT_PRE_COMMIT || upkeeps == NIL)
+		return;
+	foreach (cell, upkeeps)
+	{
+		Upkeep *upkeep = lfirst(cell);
+
+		upkeep->index = index_open(upkeep->id, RowExclusiveLock);
+		if (!upkeep->is_done &&
+			!(XLogStandbyInfoActive() && (MyXactFlags & XACT_FLAGS_ACQUIREDACCESSEXCLUSIVELOCK)))
+			keep_up(upkeep);
+	}
+	foreach (cell, upkeeps)
+	{
+		Upkeep *upkeep = lfirst(cell);
+
+		flash_lock(upkeep->index, FLASH_LOCK_MAINTENANCE, ExclusiveLock);
+		flash_shrink(upkeep->index, upkeep->throttle.ring);
+		UnlockPage(upkeep->index, FLASH_LOCK_MAINTENANCE, ExclusiveLock);
+		index_close(upkeep->index, NoLock);
+	}
+
+	/* The commit has already closed cursors, but an index's expression may have opened more. */
+	(void) PreCommit_Portals(false);
+}
+
+/* Is the table's last page empty, so that VACUUM may go on to cut it off? */
+static bool
+may_truncate_table(const IndexVacuumInfo *info)
+{
+	Relation table = table_open(info->index->rd_index->indrelid, NoLock);
+	BlockNumber blocks = RelationGetNumberOfBlocks(table);
+	bool is_empty = blocks > 0 && table->rd_tableam == GetHeapamTableAmRoutine();
+
+	if (is_empty)
+	{
+		Buffer buffer =
+			ReadBufferExtended(table, MAIN_FORKNUM, blocks - 1, RBM_NORMAL, info->strategy);
+		Page page = BufferGetPage(buffer);
+
+		LockBuffer(buffer, BUFFER_LOCK_SHARE);
+		for (OffsetNumber item = FirstOffsetNumber; item <= PageGetMaxOffsetNumber(page); item++)
+			is_empty &= !ItemIdIsNormal(PageGetItemId(page, item));
+		UnlockReleaseBuffer(buffer);
+	}
+	table_close(table, NoLock);
+	return is_empty;
+}
+
+void
+flash_schedule_upkeep(const IndexVacuumInfo *info)
+{
+	static bool registered = false;
+	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
+	Upkeep *upkeep = palloc(sizeof(Upkeep));
+
+	Assert(!IsSubTransaction());
+	if (!registered)
+		RegisterXactCallback(at_transaction_end, NULL);
+	registered = true;
+	*upkeep = (Upkeep){
+		.id = RelationGetRelid(info->index),
+		.index = info->index,
+		.throttle = {.cost_delay = true, .ring = info->strategy},
+		.memory = AmAutoVacuumWorkerProcess() && autovacuum_work_mem != -1 ? autovacuum_work_mem
+																		   : maintenance_work_mem,
+	};
+	scheduled = lappend(scheduled, upkeep);
+	MemoryContextSwitchTo(caller);
+	if (may_truncate_table(info))
+		keep_up(upkeep);
+}

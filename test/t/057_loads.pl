@@ -1,0 +1,157 @@
+# A transaction links its many rows in batches, and whatever it does meanwhile, before they are seen.
+use strict;
+use warnings;
+
+use FlashTest;
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+my $node = start_node('loads', conf => "fsync = off\nmax_prepared_transactions = 1\nallow_in_place_tablespaces = on");
+my $next_id = 1;
+
+query($node, 'CREATE TABLE source AS SELECT id, embedding(id, 16) AS v FROM generate_series(1, 12000) id');
+
+sub load
+{
+	my ($count) = @_;
+	my $first = $next_id;
+
+	$next_id += $count;
+	return "INSERT INTO items SELECT *, 'a' FROM source WHERE id >= $first AND id < $next_id;";
+}
+
+sub create_items
+{
+	my ($rows, $options) = @_;
+
+	$next_id = 1;
+	query(
+		$node, qq{
+		SET client_min_messages = warning;
+		DROP TABLE IF EXISTS items;
+		CREATE TABLE items (id int, v vector(16), tag varchar(5));
+		@{[ load($rows) ]}
+		CREATE INDEX items_v ON items USING flash_hnsw (v, tag) WITH (@{[ $options // 'retrain = off' ]})});
+}
+
+# How many of the last hundred rows a short walk does not find.
+my $MISSED = q{
+	SELECT count(*) FROM (SELECT * FROM items ORDER BY id DESC LIMIT 100) AS last
+	WHERE id <> (SELECT id FROM items ORDER BY v <-> last.v LIMIT 1)};
+
+sub is_linked
+{
+	my ($name, $rows) = @_;
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+
+	return is(query($node, "SELECT heap_rows, unreachable FROM flash_hnsw_check('items_v'); $MISSED"),
+		"$rows|0\n0", $name);
+}
+
+sub records_per_row
+{
+	my ($sql, $rows) = @_;
+	my $start = $node->lsn('insert');
+
+	query($node, $sql);
+	my $end = query($node, q{SELECT pg_logical_emit_message(true, '', '')});
+	my ($stats) =
+	  run_command([ qw(pg_waldump --stats), "--start=$start", "--end=$end", '--path=' . $node->data_dir ]);
+	my ($records) = $stats =~ /^Generic +(\d+)/m or die $stats;
+
+	return $records / $rows;
+}
+
+for my $options ('layout = fast', 'layout = compact', 'coding = offset', 'graph = nsg')
+{
+	create_items(4000, "$options, retrain = off");
+
+	# Three records store a row. Linked singly, it would take a dozen more.
+	cmp_ok(records_per_row("SET maintenance_work_mem = '1MB';" . load(1500), 1500), '<', 6.5,
+		"$options: a batch changes a page once for many rows");
+	is_linked("$options: its rows are found", 5500);
+}
+
+create_items(1200);
+query($node, load(6000));
+cmp_ok(recall($node, 'items'), '>=', baseline_recall($node, 'items') - 0.02, 'a load of five times the rows');
+
+my %far = (queries => 'SELECT near_topic(-i, 16, 77) FROM generate_series(1, 100) i');
+
+query(
+	$node, q{
+	SET maintenance_work_mem = '1MB';
+	INSERT INTO items SELECT -i, near_topic(i, 16, 77) FROM generate_series(1, 3000) i});
+cmp_ok(recall($node, 'items', %far), '>=', 0.95, 'a load of a new topic, in many batches');
+
+create_items(2000);
+is(query($node, 'BEGIN;' . load(300) . "$MISSED; COMMIT"), 0, 'a transaction finds its own rows');
+
+my $parallel = query($node, 'SHOW server_version_num') >= 160000 ? 'debug_parallel_query' : 'force_parallel_mode';
+
+is( query(
+		$node, 'BEGIN;' . load(300) . qq{
+		SELECT v AS q FROM source WHERE id = $next_id - 1 \\gset
+		SET $parallel = on;
+		SELECT id FROM items ORDER BY v <-> :'q' LIMIT 1; COMMIT}),
+	$next_id - 1,
+	'and so does its parallel worker');
+query($node, 'BEGIN;' . load(300) . q{PREPARE TRANSACTION 'load'});
+$node->stop('immediate');
+$node->start;
+query($node, q{COMMIT PREPARED 'load'});
+is_linked('a prepared transaction, across a crash', 2900);
+
+query($node, q{CREATE TABLESPACE elsewhere LOCATION ''});
+for my $command (
+	'SAVEPOINT s; TRUNCATE items; INSERT INTO items SELECT * FROM source LIMIT 1500; ROLLBACK TO s',
+	'SAVEPOINT s; DROP INDEX items_v; ROLLBACK TO s',
+	'ALTER INDEX items_v SET TABLESPACE elsewhere',
+	'ALTER TABLE items ALTER tag TYPE varchar(9)',
+	'REINDEX INDEX items_v')
+{
+	query($node, 'BEGIN;' . load(200) . "$command;" . load(100) . 'COMMIT');
+	is_linked("a load around: $command", $next_id - 1);
+}
+is(error_of($node, 'BEGIN;' . load(200) . 'DROP TABLE items; COMMIT'), '', 'a load into a table that is then dropped');
+
+# The scan that links the load is cancelled, later each time, until it gets through.
+create_items(2000);
+my $scan = q{SELECT FROM items ORDER BY v <-> embedding(1, 16) LIMIT 1};
+my $messages = '';
+
+$node->psql(
+	'postgres',
+	"BEGIN; @{[ load(3000) ]} SAVEPOINT s;"
+	  . join('', map { "SET statement_timeout = $_; $scan; ROLLBACK TO s;" } 10, 20, 40)
+	  . 'COMMIT',
+	on_error_stop => 0,
+	stderr => \$messages);
+like($messages, qr/statement timeout/, 'a batch is cancelled');
+is_linked('and is finished by the commit', 5000);
+
+# The first loader's rows are rolled back, swept, and their slots given to the second.
+my ($first, $second) = map { $node->background_psql('postgres') } 1, 2;
+
+create_items(2000);
+$first->query_safe('BEGIN;' . load(100) . 'SAVEPOINT s;' . load(500) . 'ROLLBACK TO s');
+query($node, 'VACUUM items');
+cmp_ok(stat_of($node, 'items_v', 'free_slots'), '>=', 500, 'VACUUM frees the slots of a load that is still open');
+$second->query_safe('BEGIN;' . load(600));
+like(error_of($node, 'SET lock_timeout = 10; ALTER INDEX items_v SET TABLESPACE elsewhere'),
+	qr/lock timeout/, 'a load keeps its lock on the index, so that its commit need not wait');
+$first->query_safe('COMMIT');
+cmp_ok(query($node, q{SELECT nodes - heap_rows FROM flash_hnsw_check('items_v')}), '>=', 600, 'another load has them');
+cmp_ok(query($node, q{SELECT unreachable FROM flash_hnsw_check('items_v')}), '>=', 500, 'and the first leaves its rows alone');
+$second->query_safe('COMMIT');
+is_linked('both end', 2700);
+
+create_items(1100, 'retrain = on');
+$first->query_safe('BEGIN;' . load(300));
+query($node, load(4000));
+is(stat_of($node, 'items_v', 'generation, trained_rows'), '3|5400', 'a load that outgrows the model trains instead');
+$first->query_safe(load(300) . 'COMMIT');
+is_linked('and a load that spans the training loses nothing', 5700);
+$_->quit for $first, $second;
+
+done_testing();
