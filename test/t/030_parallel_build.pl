@@ -29,6 +29,32 @@ cmp_ok(query($node, q{SELECT pg_relation_size('items')}), '<', 1_000_000, 'TOAST
 is(workers_of_build(''), 1, 'a worker starts all the same');
 checks_clean($node, 'items_v');
 
+# Values in TOAST that are out of order, among dead ones and those of another column, or compressed.
+query(
+	$node, q{
+	DELETE FROM items WHERE id > 2000 OR id % 7 = 0;
+	ALTER TABLE items ADD other vector;
+	ALTER TABLE items ALTER other SET STORAGE external;
+	UPDATE items SET v = v + filled(0, 520), other = v + v WHERE id < 500;
+	UPDATE items SET v = v + filled(0, 520) WHERE id % 5 = 0;
+	UPDATE items SET id = id WHERE id % 11 = 0;
+	ALTER TABLE items ALTER v SET STORAGE extended;
+	UPDATE items SET v = v + filled(0, 520) WHERE id % 13 = 0});
+
+sub answers_of_build
+{
+	my ($column) = @_;
+
+	workers_of_build('', "($column)");
+	return query(
+		$node, qq{
+		$FORCE_INDEX SET flash_hnsw.ef_search = 1;
+		SELECT ARRAY(SELECT id FROM items ORDER BY $column <-> (SELECT embedding(-i, 20) || filled(1, 500)) LIMIT 10)
+		FROM generate_series(1, 20) i});
+}
+
+is(answers_of_build('v'), answers_of_build('(subvector(v, 1, 520)::vector(520))'), 'a build reads from TOAST what the server does');
+
 query(
 	$node, q{
 	DROP TABLE items;

@@ -6,6 +6,7 @@
 #include "core/base/arithmetic.h"
 #include "core/search/search.h"
 #include "pg/build/table.h"
+#include "pg/build/toast_reader.h"
 #include "pg/catalog/column.h"
 #include "pg/catalog/key.h"
 #include "pg/storage/unranked.h"
@@ -45,6 +46,7 @@ typedef struct Sketching
 	MemoryContext row_context;
 	FlashPoint point;
 	FlashPayload *payload;
+	FlashToastReader toast;
 } Sketching;
 
 static MemoryContext
@@ -176,7 +178,7 @@ sketch_row(Relation index, ItemPointer tid, Datum *values, bool *is_null, bool a
 		return;
 	}
 	caller = MemoryContextSwitchTo(sketching->row_context);
-	vector = sketching->column.type->values(values[0]);
+	vector = sketching->column.type->values(flash_toast_read(&sketching->toast, values[0]));
 	if (alive)
 		flash_check_row_dimensions(index, build->space.dimensions, vector.dimensions);
 	if (vector.dimensions != build->space.dimensions)
@@ -213,11 +215,14 @@ flash_sketch_table(FlashBuild *build, Relation heap, IndexInfo *index_info, Tabl
 	};
 	double heap_tuples;
 
-	/* A synchronised scan would make a serial build unrepeatable; a parallel one must allow it. */
 	flash_point_init(&sketching.point, &build->space);
+	flash_toast_begin(&sketching.toast, heap);
+
+	/* A synchronised scan would make a serial build unrepeatable; a parallel one must allow it. */
 	heap_tuples =
 		table_index_build_scan(heap, build->index, index_info, scan != NULL,
 							   flash_is_leader(&build->participant), sketch_row, &sketching, scan);
+	flash_toast_end(&sketching.toast);
 	MemoryContextDelete(sketching.row_context);
 	return heap_tuples;
 }
