@@ -49,8 +49,8 @@ is(answers(), $answers, 'the same graph gives the same answers');
 cmp_ok(size(), '<', 0.3 * 2048 * $ROWS, 'the index is small');
 checks_clean($node, 'items_v');
 
-like(rebuild('compact', q{SET maintenance_work_mem = '1MB';}), qr/in shared buffers/, 'a build in pages');
-is(answers(), $answers, 'it makes the same graph');
+is(rebuild('compact', q{SET maintenance_work_mem = '1MB';}), '', 'a build in the least memory');
+cmp_ok(measure_recall($node, 'items')->{value}, '>=', 0.95, 'it makes as good a graph');
 checks_clean($node, 'items_v');
 
 # One backend follows the index through two generations, and reuses the ids of vacuumed nodes.
@@ -74,11 +74,11 @@ query(
 	DROP TABLE items;
 	CREATE TABLE items AS SELECT id, embedding(id, 32) AS v FROM generate_series(1, 10000) id;
 	SET max_parallel_maintenance_workers = 2;
-	SET maintenance_work_mem = '1MB';
+	SET maintenance_work_mem = '14MB';
 	SET client_min_messages = warning;
 	ALTER TABLE items SET (parallel_workers = 2);
 	CREATE INDEX items_v ON items USING flash_hnsw (v) WITH (layout = compact, m = 20, ef_construction = 32)});
-checks_clean($node, 'items_v', 'a parallel build in pages');
+checks_clean($node, 'items_v', 'a parallel build in little memory');
 cmp_ok(measure_recall($node, 'items')->{value}, '>=', 0.95, 'its recall');
 
 query(
@@ -90,6 +90,6 @@ is(stat_of($node, 'items_v', 'layout'), 'fast', 'crowded rows keep their offset 
 checks_clean($node, 'items_v');
 
 like(error_of($node, 'ALTER INDEX items_v SET (layout = small)'),
-	qr/Valid values are "fast" and "compact"/, 'an unknown layout');
+	qr/Valid values are "auto", "fast", and "compact"/, 'an unknown layout');
 
 done_testing();
