@@ -60,7 +60,8 @@ def repeated(tmp_path_factory):
     """SymphonyQG takes no vectors as short as these, even where it is installed."""
     directory = tmp_path_factory.mktemp("repeated")
     options = ["--builds", "2", "--rival-builds", "1", "--workers", "3", "--rows", "2000"]
-    done = bench(directory, "rivals", "cores", *TINY, *options, "--rivals", "halfvec", "SymphonyQG")
+    rivals = ["--rivals", "halfvec", "SymphonyQG"]
+    done = bench(directory, "rivals", "bits", "cores", *TINY, *options, *rivals)
     assert done.returncode == 0, done.stderr
     return directory
 
@@ -72,6 +73,16 @@ def test_builds_are_repeated_and_the_report_says_how(repeated):
     report = (repeated / "out/results.md").read_text()
     assert "the median of 2 for flash_hnsw, and of 1 for its rivals" in report
     assert re.search("ran its (scalar|ssse3|avx2|avx512|neon) kernels", report)
+
+
+def test_signs_are_judged_by_their_own_distances(repeated):
+    saved = json.loads((repeated / "out/results.json").read_text())["steps"]
+    cases = [step for step in saved if step["section"] == "bits"]
+    assert [step["metric"] for step in cases] == ["hamming", "jaccard", "hamming"]
+    for step in cases:
+        ours = step["entries"][0]
+        assert ours["build"]["statistics"]["dimensions"] == 16
+        assert ours["points"][-1]["recall"] > 0.99
 
 
 def test_a_rival_that_cannot_run_is_named(repeated):
