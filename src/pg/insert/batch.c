@@ -545,7 +545,7 @@ flash_relink_batch(FlashGraph *graph, FlashLinkRule rule, const FlashNodeId *ids
 }
 
 void
-flash_promote(FlashGraph *graph, FlashLinker *linker, FlashNodeId id, uint64 random)
+flash_promote(FlashGraph *graph, FlashLinker *linker, FlashNodeId id, uint64_t random)
 {
 	const FlashLayout *layout = &graph->store.layout;
 	FlashNode *node;

@@ -37,6 +37,6 @@ extern void flash_relink_batch(FlashGraph *graph, FlashLinkRule rule, const Flas
 
 /* Give a member of layer 0 a node on the next layer, and by chance on higher ones, if there are
  * any. */
-extern void flash_promote(FlashGraph *graph, FlashLinker *linker, FlashNodeId id, uint64 random);
+extern void flash_promote(FlashGraph *graph, FlashLinker *linker, FlashNodeId id, uint64_t random);
 
 #endif

@@ -66,7 +66,7 @@ flash_add_row(FlashInserter *inserter, const FlashPayload *payload, FlashEffort 
 	FlashSketchArray sketches = {layout->sketch, (const uint8 *) flash_payload_sketch(payload), 0,
 								 1};
 	FlashAddition addition = {.unlinked = FLASH_NO_NODE};
-	uint64 random = hash_row(layout, payload);
+	uint64_t random = hash_row(layout, payload);
 	FlashNodeId id;
 
 	Assert(graph->predecessor != 0 ||

@@ -18,7 +18,7 @@ typedef struct Mender
 	FlashCodeSet dead_lists;
 	FlashCodeSet codes;
 	uint8 *block;
-	uint64 *bereft; /* members with so few living nodes near them that a search is needed */
+	uint64_t *bereft; /* members with so few living nodes near them that a search is needed */
 } Mender;
 
 static inline const void *

@@ -159,7 +159,8 @@ visit_page(FlashVacuumState *vacuum, BlockNumber block, bool may_be_stale)
 
 /* Mark the ids for which the directory gives any row, and those with one row, which is not dead. */
 static void
-read_directory(FlashVacuumState *vacuum, FlashDirectory *directory, uint64 *listed, uint64 *living)
+read_directory(FlashVacuumState *vacuum, FlashDirectory *directory, uint64_t *listed,
+			   uint64_t *living)
 {
 	FlashDirectoryRun run = {0};
 	const ItemPointerData *tids = (ItemPointerData *) run.entries;
@@ -176,7 +177,7 @@ read_directory(FlashVacuumState *vacuum, FlashDirectory *directory, uint64 *list
 }
 
 static uint32
-count_bits(const uint64 *bits, FlashNodeId first, uint32 count)
+count_bits(const uint64_t *bits, FlashNodeId first, uint32 count)
 {
 	uint32 set = 0;
 
@@ -190,8 +191,8 @@ static void
 visit_doubtful_pages(FlashVacuumState *vacuum, FlashDirectory *directory)
 {
 	uint32 slots = vacuum->graph.slots_per_page;
-	uint64 *listed = flash_alloc_zero(flash_bitmap_bytes(directory->limit));
-	uint64 *living = flash_alloc_zero(flash_bitmap_bytes(directory->limit));
+	uint64_t *listed = flash_alloc_zero(flash_bitmap_bytes(directory->limit));
+	uint64_t *living = flash_alloc_zero(flash_bitmap_bytes(directory->limit));
 
 	read_directory(vacuum, directory, listed, living);
 	for (BlockNumber block = FLASH_META_BLOCK + 1; block < directory->limit / slots; block++)

@@ -20,9 +20,9 @@ typedef struct Sweep
 	FlashGraphCopy copy;
 	FlashLinker linker;
 	FlashNodeId limit; /* of the nodes that were there at the start, and of the bitmaps */
-	uint64 *dead;
-	uint64 *heads; /* members with twins, and tombstones */
-	uint64 *upper; /* living nodes of the upper layers */
+	uint64_t *dead;
+	uint64_t *heads; /* members with twins, and tombstones */
+	uint64_t *upper; /* living nodes of the upper layers */
 } Sweep;
 
 /* Whoever starts to link a node after this sees every dead node as dead, and adds no edge to one.
