@@ -24,6 +24,8 @@ query(
 	CREATE INDEX by_cosine ON chunks USING flash_hnsw (v vector_cosine_ops) WITH (rewrite_order);
 	CREATE INDEX by_product ON chunks USING flash_hnsw (v vector_ip_ops) WITH (rewrite_order);
 	CREATE INDEX ON parts USING flash_hnsw (v vector_cosine_ops) WITH (rewrite_order);
+	CREATE INDEX ON chunks (day);
+	CREATE INDEX ON parts (day);
 	CREATE TABLE documents AS SELECT id, 'title ' || id AS title, id % 7 > 0 AS open FROM generate_series(0, 2000) id;
 	ALTER TABLE documents ADD PRIMARY KEY (id);
 	CREATE TABLE labels AS SELECT id AS chunk, label FROM chunks, generate_series(1, id % 3) label;
@@ -168,6 +170,13 @@ my @SHAPES = (
 	],
 	[ 'a counted threshold', "SELECT unnest(array_agg(id)) FROM T WHERE $D < \$3 HAVING count(*) > 0", 'LIMIT 20' ],
 	[ 'a threshold ordered by date', "SELECT id FROM T WHERE 1 - $D > 1 - \$3 ORDER BY day DESC LIMIT 50", 'LIMIT 20' ],
+	[ 'a wide threshold ordered by date', "SELECT id FROM T WHERE $D < 1.5 ORDER BY day DESC, id LIMIT 50", 'LIMIT 50' ],
+	[
+		'a joined vector, and a join that keeps few rows',
+		'SELECT c.id FROM T JOIN searches s ON s.id = $4 JOIN labels ON chunk = c.id JOIN documents ON documents.id = label
+		WHERE chunk BETWEEN $2 AND 3 * $2 AND open ORDER BY c.v <=> s.v LIMIT 10',
+		'JOIN labels ON chunk = c.id JOIN documents ON documents.id = label WHERE chunk BETWEEN $2 AND 3 * $2 AND open LIMIT 10'
+	],
 	[ 'a threshold in a join', "SELECT title FROM T $JOINED WHERE $D < \$3 ORDER BY title", "$JOINED LIMIT 20" ]);
 
 # Both tables have the same rows, so one exact answer does for both.

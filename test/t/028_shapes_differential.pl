@@ -152,4 +152,17 @@ for my $template (
 	}
 }
 
+# Either side of a race may win, and a wide threshold leaves the answer to the exact one.
+query($node, "CREATE INDEX ON $_ (tag)") for qw(items parts);
+for my $table (qw(items parts))
+{
+	for my $page ('1 DESC, 2 LIMIT 20', '1, 2 LIMIT 5 OFFSET 500', '1, 2 LIMIT 0', '1, 2 LIMIT 5000')
+	{
+		my $sql = "SELECT tag, id FROM $table WHERE v <-> noise(7, 24) < 100 ORDER BY $page";
+
+		like(query($node, "$SETTINGS EXPLAIN $sql"), qr/FlashRace/, "$table, $page: a threshold races the order");
+		is(query($node, "$SETTINGS $sql"), query($node, $sql), 'and gives the rows');
+	}
+}
+
 done_testing();

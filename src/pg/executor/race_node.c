@@ -22,21 +22,25 @@ typedef struct FlashRaceState
 
 /*
  * Have the scans that drive the ordered plan give the rival its turns. They end early when it wins,
- * so no node above them may keep its input for another query.
+ * so no node above them may keep its input for another query. Returns false if there is none: the
+ * node is then the one row that gives a loop's inner scan its vector.
  */
-static void
+static bool
 enter_scans(PlanState *node, FlashRival *rival)
 {
-	if (IsA(node, CustomScanState))
+	bool found = IsA(node, CustomScanState);
+
+	if (found)
 		flash_scan_set_rival((CustomScanState *) node, rival);
 	else if (IsA(node, MergeAppendState))
 		for (int i = 0; i < ((MergeAppendState *) node)->ms_nplans; i++)
-			enter_scans(((MergeAppendState *) node)->mergeplans[i], rival);
+			found |= enter_scans(((MergeAppendState *) node)->mergeplans[i], rival);
 	else if (IsA(node, AppendState))
 		for (int i = 0; i < ((AppendState *) node)->as_nplans; i++)
-			enter_scans(((AppendState *) node)->appendplans[i], rival);
+			found |= enter_scans(((AppendState *) node)->appendplans[i], rival);
 	else if ((IsA(node, NestLoopState) || IsA(node, ResultState)) && outerPlanState(node) != NULL)
-		enter_scans(outerPlanState(node), rival);
+		found = enter_scans(outerPlanState(node), rival);
+	return found || (IsA(node, NestLoopState) && enter_scans(innerPlanState(node), rival));
 }
 
 /* When a locked row is tested again, each table gives its one row to only one scan. */
@@ -51,6 +55,8 @@ begin_node(CustomScanState *node, EState *executor, int flags)
 	flash_pass_through_begin(node, flags);
 	innerPlanState(self) = state->rival.plan = ExecInitNode(innerPlan(self->plan), executor, flags);
 	state->rival.is_loop = boolVal(list_nth(private, FLASH_RACE_LOOP));
+	if (boolVal(list_nth(private, FLASH_RACE_PRESORTED)))
+		flash_rival_presorted(&state->rival, self, keys);
 	flash_stable_sort_init(&state->rival.sort, self, keys);
 	flash_row_bag_init(&state->returned, self, keys->sortColIdx[0]);
 	state->count = ExecInitExpr(list_nth(private, FLASH_RACE_COUNT), self);

@@ -13,6 +13,13 @@
 /* Rows that a stage's valves read at a time. More would save calls, and overrun a turn by more. */
 #define STEP_ROWS 4
 
+/*
+ * A presorted rival gets one part of work for so many of the scan's. It wins only if it needs
+ * little, and a narrow threshold, which is the usual one, should not cost twice as much for its
+ * sake.
+ */
+#define PRESORTED_HANDICAP 3
+
 static bool
 is_full(const PlanState *node)
 {
@@ -107,7 +114,7 @@ sort_row(FlashRival *rival, TupleTableSlot *row)
 {
 	if (rival->sorted == NULL)
 	{
-		bool is_bounded = rival->bound < FLASH_ALL_ROWS;
+		bool is_bounded = rival->bound < FLASH_ALL_ROWS && rival->order == NULL;
 
 		rival->sorted = flash_stable_sort_begin(&rival->sort, is_bounded ? TUPLESORT_ALLOWBOUNDED
 																		 : TUPLESORT_NONE);
@@ -125,6 +132,36 @@ finish(FlashRival *rival)
 		tuplesort_performsort(rival->sorted);
 }
 
+void
+flash_rival_presorted(FlashRival *rival, PlanState *node, const Sort *keys)
+{
+	rival->last_row =
+		ExecInitExtraTupleSlot(node->state, ExecGetResultType(rival->plan), &TTSOpsMinimalTuple);
+	rival->order = palloc(sizeof(SortSupportData));
+	*rival->order = (SortSupportData){
+		.ssup_cxt = CurrentMemoryContext,
+		.ssup_collation = keys->collations[0],
+		.ssup_attno = keys->sortColIdx[0],
+	};
+	PrepareSortSupportFromOrderingOp(keys->sortOperators[0], rival->order);
+}
+
+/* Does a presorted row come after all that the bound takes, and after their ties? */
+static bool
+is_past_bound(FlashRival *rival, TupleTableSlot *row)
+{
+	NullableDatum last;
+	NullableDatum next;
+
+	if (rival->order == NULL || ++rival->rows < rival->bound)
+		return false;
+	if (rival->rows <= Max(rival->bound, 1))
+		ExecCopySlot(rival->last_row, row);
+	last.value = slot_getattr(rival->last_row, rival->order->ssup_attno, &last.isnull);
+	next.value = slot_getattr(row, rival->order->ssup_attno, &next.isnull);
+	return ApplySortComparator(last.value, last.isnull, next.value, next.isnull, rival->order) != 0;
+}
+
 /* A Material takes a pause for the end of its input. Once full, it is rewound for its reader. */
 static void
 take_step(FlashRival *rival)
@@ -137,7 +174,9 @@ take_step(FlashRival *rival)
 	row = ExecProcNode(rival->stage);
 	if (!TupIsNull(row))
 	{
-		if (is_last_stage)
+		if (is_last_stage && is_past_bound(rival, row))
+			finish(rival);
+		else if (is_last_stage)
 			sort_row(rival, row);
 	}
 	else if (rival->quota.paused)
@@ -195,7 +234,8 @@ flash_rival_take_turn(FlashRival *rival, double ahead, double most)
 		   rival->work + rival->stage_floor < Min(rival->ordered_work + ahead, most))
 	{
 		take_step(rival);
-		rival->work += take_elapsed(rival) + STEP_WORK;
+		rival->work +=
+			(take_elapsed(rival) + STEP_WORK) * (rival->order != NULL ? PRESORTED_HANDICAP : 1);
 	}
 	MemoryContextSwitchTo(caller);
 }
@@ -217,5 +257,9 @@ flash_rival_reset(FlashRival *rival)
 	if (rival->sorted != NULL)
 		tuplesort_end(rival->sorted);
 	set_quota(rival, NULL);
-	*rival = (FlashRival){.plan = rival->plan, .is_loop = rival->is_loop, .sort = rival->sort};
+	*rival = (FlashRival){.plan = rival->plan,
+						  .is_loop = rival->is_loop,
+						  .sort = rival->sort,
+						  .order = rival->order,
+						  .last_row = rival->last_row};
 }

@@ -31,13 +31,16 @@ typedef struct FlashRival
 	PlanState *plan;
 	bool is_loop;
 	FlashStableSort sort;
+	SortSupport order;        /* if its rows come sorted by this; or NULL */
+	TupleTableSlot *last_row; /* then the last that is within the bound */
 
 	/* The rest is of one query. */
 	FlashRivalStatus status;
 	int64 bound;            /* how many rows may be asked of it; or FLASH_ALL_ROWS */
 	Tuplesortstate *sorted; /* NULL before its first row */
-	PlanState *stage;       /* the Material being filled, or `plan` */
-	double stage_floor;     /* work that it is sure to take, if it has not begun */
+	int64 rows;
+	PlanState *stage;   /* the Material being filled, or `plan` */
+	double stage_floor; /* work that it is sure to take, if it has not begun */
 	FlashQuota quota;
 	double work;
 
@@ -52,6 +55,9 @@ flash_work_clock(void)
 	return pgBufferUsage.shared_blks_hit + pgBufferUsage.shared_blks_read +
 		   pgBufferUsage.local_blks_hit + pgBufferUsage.local_blks_read;
 }
+
+/* Tell it that its rows come in the order of the first key, so that it can stop at its bound. */
+extern void flash_rival_presorted(FlashRival *rival, PlanState *node, const Sort *keys);
 
 /* Make ready for another query. */
 extern void flash_rival_reset(FlashRival *rival);

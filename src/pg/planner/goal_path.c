@@ -11,11 +11,18 @@
 #include "pg/planner/goal_scan.h"
 #include "pg/planner/groups_path.h"
 #include "pg/planner/inheritance.h"
+#include "pg/planner/limit.h"
 #include "pg/planner/loop_path.h"
+#include "pg/planner/race_path.h"
 #include "pg/planner/radius.h"
 #include "pg/planner/scan_path.h"
 #include "pg/planner/sort_path.h"
 #include "pg/planner/subquery.h"
+
+/* As multiples of the exact plan's cost. The scan of all rows in order fetches each a second time.
+ */
+#define PRICE_TO_LOSE 1.05
+#define PRICE_OF_ALL_GROUPS 4
 
 static set_rel_pathlist_hook_type next_rel_hook;
 static create_upper_paths_hook_type next_upper_hook;
@@ -71,11 +78,35 @@ offer_ordered_scan(PlannerInfo *root, IndexOptInfo *index, const FlashGoal *goal
 	return true;
 }
 
+/* Another index's scan in the order of the query's LIMIT, which is soon done if many rows pass. */
+static Path *
+find_presorted(const PlannerInfo *root, const RelOptInfo *rel)
+{
+	const Query *query = root->parse;
+	ListCell *cell;
+
+	if (bms_membership(root->all_baserels) != BMS_SINGLETON || !flash_takes_first_rows(root) ||
+		root->sort_pathkeys == NIL || query->rowMarks != NIL ||
+		!flash_is_repeatable(query->limitCount) || !flash_is_repeatable(query->limitOffset))
+		return NULL;
+	foreach (cell, rel->pathlist)
+	{
+		Path *path = lfirst(cell);
+
+		if (path->pathtype == T_IndexScan && ((IndexPath *) path)->indexorderbys == NIL &&
+			path->param_info == NULL && path->pathkeys != NIL &&
+			linitial(path->pathkeys) == linitial(root->sort_pathkeys))
+			return path;
+	}
+	return NULL;
+}
+
 /* A scan in the query's own order ends at a threshold already. */
 static void
 offer_radius_scans(PlannerInfo *root, RelOptInfo *rel, List *indexes)
 {
-	List *paths = NIL;
+	Path *best = NULL;
+	Path *presorted;
 	ListCell *cell;
 
 	foreach (cell, indexes)
@@ -86,13 +117,15 @@ offer_radius_scans(PlannerInfo *root, RelOptInfo *rel, List *indexes)
 		if (flash_match_order(root, lfirst(cell), &order))
 			return;
 		path = flash_radius_path(root, lfirst(cell), rel->baserestrictinfo, NULL);
-		if (path != NULL)
-			paths = lappend(paths, path);
+		if (path != NULL && (best == NULL || path->total_cost < best->total_cost))
+			best = path;
 	}
-	if (paths != NIL)
-		flash_expect_narrow_radius(root, rel);
-	foreach (cell, paths)
-		add_path(rel, lfirst(cell));
+	if (best == NULL)
+		return;
+	flash_expect_narrow_radius(root, rel);
+	presorted = find_presorted(root, rel);
+	if (presorted == NULL || !flash_race_presorted(root, rel, best, presorted))
+		add_path(rel, best);
 }
 
 /* The path that an index puts in the order of the goal's rows, and that has the first few soonest.
@@ -138,28 +171,44 @@ prepare_joins(PlannerInfo *root)
 	}
 }
 
-static bool
-is_of_groups(const Path *path)
+/* Remove the planner's own scan of that path of the subquery. */
+static List *
+without_scan_of(List *scans, const Path *path)
 {
-	return flash_is_groups_path(IsA(path, ProjectionPath) ? ((ProjectionPath *) path)->subpath
-														  : path);
+	ListCell *cell;
+
+	foreach (cell, scans)
+		if (IsA(lfirst(cell), SubqueryScanPath) &&
+			lfirst_node(SubqueryScanPath, cell)->subpath == path)
+			scans = foreach_delete_current(scans, cell);
+	return scans;
 }
 
-/* The planner sees that a subquery is in its parent's order only if that is by a plain column. */
+/*
+ * The planner sees that a subquery is in its parent's order only if that is by a plain column. Nor
+ * does it know that every partition has a row of rank 1.
+ */
 static void
 offer_subquery_scans(RelOptInfo *rel)
 {
 	PlannerInfo *root = rel->subroot;
-	FlashSortKey key;
 	ListCell *cell;
 
 	foreach (cell, fetch_upper_rel(root, UPPERREL_FINAL, NULL)->pathlist)
 	{
 		Path *path = lfirst(cell);
+		const Path *groups = IsA(path, ProjectionPath) ? ((ProjectionPath *) path)->subpath : path;
+		FlashSortKey key;
 
-		if (path->pathkeys != NIL && is_of_groups(path) && flash_parents_order(root, rel, &key) &&
-			linitial(path->pathkeys) == flash_make_pathkey(root, key))
-			flash_offer_in_parents_order(root, rel, path);
+		if (path->pathkeys == NIL || !flash_is_groups_path(groups) ||
+			!flash_parents_order(root, rel, &key) ||
+			linitial(path->pathkeys) != flash_make_pathkey(root, key))
+			continue;
+		rel->pathlist = without_scan_of(rel->pathlist, path);
+		path = flash_scan_in_parents_order(root, rel, path);
+		if (IsA(groups, WindowAggPath))
+			path->rows = rel->rows = groups->rows;
+		add_path(rel, path);
 	}
 }
 
@@ -186,16 +235,20 @@ offer_scans(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *ent
 }
 
 /*
- * The planner charges a LIMIT its share of a path's total. But k of n groups are mostly met well
- * within k/n of the rows. So unless a join is yet to drop groups, that total is put no higher than
- * the cost of reading all rows unsorted.
+ * The planner charges a LIMIT its share of a path's total, though k of n groups are mostly met well
+ * within k/n of the rows. So the total is just enough to lose where the order is of no use, unless
+ * a join is yet to drop groups, and so may well take them all.
  */
 static void
-price_groups(const PlannerInfo *root, const RelOptInfo *input, const FlashGoal *goal, Path *groups)
+price_groups(PlannerInfo *root, const RelOptInfo *output, const FlashGoal *goal, Path *groups)
 {
-	if (goal->in_parent == NULL || bms_membership(root->parent_root->all_baserels) == BMS_SINGLETON)
-		groups->total_cost =
-			Min(groups->total_cost, groups->startup_cost + input->cheapest_total_path->total_cost);
+	const Path *exact = linitial(output->pathlist);
+	bool is_joined =
+		goal->in_parent != NULL && bms_membership(root->parent_root->all_baserels) != BMS_SINGLETON;
+
+	if (flash_goal_group_keys(root, goal) != NIL)
+		groups->total_cost = groups->startup_cost +
+							 exact->total_cost * (is_joined ? PRICE_OF_ALL_GROUPS : PRICE_TO_LOSE);
 }
 
 /* An order that a parent replaces by its own would only hide that of the groups. */
@@ -207,7 +260,7 @@ offer_groups(PlannerInfo *root, RelOptInfo *input, RelOptInfo *output, const Fla
 
 	if (groups == NULL)
 		return;
-	price_groups(root, input, goal, groups);
+	price_groups(root, output, goal, groups);
 	add_path(output, groups);
 	if (goal->in_parent != NULL)
 		root->sort_pathkeys = NIL;

@@ -237,6 +237,7 @@ flash_goal_scan(PlannerInfo *root, IndexOptInfo *index, const FlashGoal *goal, F
 		.limit = index->rel->reloptkind == RELOPT_BASEREL ? copyObject(goal->count) : NULL,
 		.limited = true,
 		.sorts_pages = true,
+		.may_take_all = flash_goal_group_keys(root, goal) != NIL,
 		.reads_ahead = flash_goal_is_indirect(goal) || list_length(root->sort_pathkeys) > 1,
 	};
 	if (order.pathkey == NULL)

@@ -32,6 +32,16 @@ flash_takes_at_most(const PlannerInfo *root, int64 rows)
 }
 
 bool
+flash_takes_first_rows(const PlannerInfo *root)
+{
+	const Query *query = root->parse;
+
+	return query->sortClause != NIL && flash_has_limit(root) && !query->hasAggs &&
+		   query->groupClause == NIL && query->groupingSets == NIL && !query->hasWindowFuncs &&
+		   query->distinctClause == NIL && !query->hasTargetSRFs;
+}
+
+bool
 flash_limit_bounds_joins(const PlannerInfo *root)
 {
 	const Query *query = root->parse;

@@ -9,6 +9,9 @@ extern bool flash_has_limit(const PlannerInfo *root);
 /* Has the query a LIMIT, or an outer query that passes its own down? */
 extern bool flash_wants_few_rows(const PlannerInfo *root);
 
+/* Does a LIMIT take the rows of FROM and WHERE as they are, in the order of an ORDER BY? */
+extern bool flash_takes_first_rows(const PlannerInfo *root);
+
 /* Will the query take at most `rows` rows from its one table, if that applies all conditions? */
 extern bool flash_takes_at_most(const PlannerInfo *root, int64 rows);
 

@@ -186,6 +186,14 @@ offer_loops(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer, RelOptInfo *
 	MemoryContextSwitchTo(caller);
 }
 
+bool
+flash_is_ordered_loop(const Path *path)
+{
+	return IsA(path, NestPath) &&
+		   !pathkeys_contained_in(path->pathkeys,
+								  ((const JoinPath *) path)->outerjoinpath->pathkeys);
+}
+
 /* The server links the sides of an outer join that has lost its conditions in the same way. */
 void
 flash_invite_loop(PlannerInfo *root, Expr *score)

@@ -11,6 +11,9 @@
 
 extern void flash_install_loop_hook(void);
 
+/* Is this a loop that has the order of its inner side? */
+extern bool flash_is_ordered_loop(const Path *path);
+
 /* Have the planner try to join the tables that a score reads, though no condition links them. */
 extern void flash_invite_loop(PlannerInfo *root, Expr *score);
 

@@ -18,6 +18,7 @@ typedef struct FlashOrder
 	bool limited;
 	bool sorts_pages;
 	bool reads_ahead;
+	bool may_take_all; /* whatever the LIMIT, so the scan must be ready to change its strategy */
 } FlashOrder;
 
 /* Is this the query that the planner has made of a min() or max()? */

@@ -13,6 +13,7 @@
 #include "pg/executor/race_node.h"
 #include "pg/executor/valve_node.h"
 #include "pg/planner/limit.h"
+#include "pg/planner/loop_path.h"
 #include "pg/planner/order.h"
 #include "pg/planner/race_path.h"
 #include "pg/planner/repetition.h"
@@ -72,6 +73,8 @@ is_ordered_by_scan(const PlannerInfo *root, Path *path)
 	if (path->param_info != NULL || path->pathkeys == NIL ||
 		linitial(path->pathkeys) != linitial(root->query_pathkeys))
 		return false;
+	if (flash_is_ordered_loop(path))
+		return true;
 	if (IsA(path, NestPath))
 		return is_ordered_by_scan(root, ((JoinPath *) path)->outerjoinpath);
 	if (!IsA(path, MergeAppendPath) && !IsA(path, AppendPath))
@@ -186,16 +189,20 @@ project(PlannerInfo *root, Path *path, PathTarget *target)
 	return (Path *) create_projection_path(root, path->parent, path, target);
 }
 
-/* Both plans give the distance as a column, in which the nodes above find it. */
+/*
+ * Both plans give the key as a column, in which the nodes above find it. It is the distance, unless
+ * the scan has no order and its rival is presorted.
+ */
 static Path *
 create_race(PlannerInfo *root, RelOptInfo *rel, Path *ordered, Path *unordered)
 {
 	CustomPath *race = makeNode(CustomPath);
-	PathKey *key = linitial(ordered->pathkeys);
+	bool is_presorted = ordered->pathkeys == NIL;
+	PathKey *key = linitial(is_presorted ? unordered->pathkeys : ordered->pathkeys);
 	PathTarget *target = copy_pathtarget(rel->reltarget);
 	const EquivalenceMember *distance =
 		find_computable_ec_member(root, key->pk_eclass, target->exprs, rel->relids, false);
-	bool is_bounded = flash_limit_bounds_joins(root);
+	bool is_bounded = is_presorted || flash_limit_bounds_joins(root);
 
 	if (distance == NULL)
 		elog(ERROR, "could not compute the distance to race by");
@@ -205,17 +212,17 @@ create_race(PlannerInfo *root, RelOptInfo *rel, Path *ordered, Path *unordered)
 	race->path.pathtype = T_CustomScan;
 	race->path.parent = rel;
 	race->path.pathtarget = set_pathtarget_cost_width(root, target);
-	race->path.pathkeys = list_make1(key);
+	race->path.pathkeys = is_presorted ? NIL : list_make1(key);
 	race->path.parallel_safe &= unordered->parallel_safe &&
 								is_parallel_safe(root, (Node *) root->parse->limitCount) &&
 								is_parallel_safe(root, (Node *) root->parse->limitOffset);
 	race->path.total_cost = ordered->startup_cost + unordered->total_cost;
 	race->custom_paths = list_make2(
 		project(root, ordered, target),
-		create_sort_path(root, rel, project(root, unordered, target), race->path.pathkeys, -1));
-	race->custom_private = list_make3(is_bounded ? root->parse->limitCount : NULL,
-									  is_bounded ? root->parse->limitOffset : NULL,
-									  makeBoolean(IsA(unordered, NestPath)));
+		create_sort_path(root, rel, project(root, unordered, target), list_make1(key), -1));
+	race->custom_private = list_make4(
+		is_bounded ? root->parse->limitCount : NULL, is_bounded ? root->parse->limitOffset : NULL,
+		makeBoolean(IsA(unordered, NestPath)), makeBoolean(is_presorted));
 	race->methods = &path_methods;
 	return &race->path;
 }
@@ -234,6 +241,15 @@ static bool
 may_race(const PlannerInfo *root)
 {
 	return enable_sort && flash_may_join_twice(root);
+}
+
+bool
+flash_race_presorted(PlannerInfo *root, RelOptInfo *rel, Path *scan, Path *presorted)
+{
+	if (!may_race(root))
+		return false;
+	make_only_path(root, rel, create_race(root, rel, scan, presorted), 0);
+	return true;
 }
 
 /* Leave no choice to an estimate, unless the table is sure to have at most one row that passes. */
@@ -281,6 +297,43 @@ find_scanned(const PlannerInfo *root, List *rels)
 
 /* The planner would make the paths of a join by partitions anew, and so lose the race. */
 static RelOptInfo *
+race_joins(PlannerInfo *root, RelOptInfo *joined, Path *ordered, Path *unordered, double most_rows)
+{
+	make_only_path(root, joined, create_race(root, joined, ordered, unordered), most_rows);
+	joined->nparts = 0;
+	set_cheapest(joined);
+	return joined;
+}
+
+/*
+ * A scan that takes its vector from another table has no order until the two are joined, so one
+ * search finds both plans. With no third table, the scan knows all conditions and needs no rival.
+ */
+static RelOptInfo *
+search_once(PlannerInfo *root, int levels, List *rels)
+{
+	RelOptInfo *joined = search(root, levels, rels);
+	Path *ordered;
+	Path *unordered;
+	double most_rows = 0;
+
+	if (root->query_pathkeys == NIL || !bms_is_subset(root->all_baserels, joined->relids))
+		return joined;
+	ordered = get_cheapest_path_for_pathkeys(paths_of(root, joined, true), NIL, NULL, STARTUP_COST,
+											 false);
+	unordered = cheapest(paths_of(root, joined, false));
+	if (ordered == NULL || unordered == NULL)
+		return joined;
+	for (int i = -1; (i = bms_next_member(root->all_baserels, i)) >= 0;)
+		most_rows = Max(most_rows, root->simple_rel_array[i]->tuples);
+	if (bms_num_members(root->all_baserels) == 2 && flash_is_ordered_loop(ordered))
+		ordered->rows = Max(ordered->rows, most_rows);
+	else if (may_race(root))
+		return race_joins(root, joined, ordered, unordered, most_rows);
+	return joined;
+}
+
+static RelOptInfo *
 search_twice(PlannerInfo *root, int levels, List *rels)
 {
 	RelOptInfo *scanned = root->query_pathkeys != NIL ? find_scanned(root, rels) : NULL;
@@ -290,15 +343,11 @@ search_twice(PlannerInfo *root, int levels, List *rels)
 	if (scanned != NULL && may_race(root))
 		ordered = plan_ordered(root, levels, rels, scanned);
 	if (ordered == NULL)
-		return search(root, levels, rels);
+		return scanned == NULL ? search_once(root, levels, rels) : search(root, levels, rels);
 	joined = search_with_paths(root, levels, rels, scanned, paths_of(root, scanned, false));
 	if (IS_DUMMY_REL(joined))
 		return joined;
-	make_only_path(root, joined, create_race(root, joined, ordered, joined->cheapest_total_path),
-				   scanned->tuples);
-	joined->nparts = 0;
-	set_cheapest(joined);
-	return joined;
+	return race_joins(root, joined, ordered, joined->cheapest_total_path, scanned->tuples);
 }
 
 void

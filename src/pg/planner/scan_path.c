@@ -200,7 +200,7 @@ describe_scan(PlannerInfo *root, IndexOptInfo *index, const FlashOrder *order,
 		.key_origin = join.origin,
 		.knows_only_join =
 			join.test != NULL && join.origin == NULL && bms_num_members(root->all_baserels) == 2,
-		.filtered = join.test != NULL || conditions->thresholds != NIL ||
+		.filtered = order->may_take_all || join.test != NULL || conditions->thresholds != NIL ||
 					list_intersection(conditions->filters, index->indrestrictinfo) != NIL,
 		.limited = order->limited,
 		.sorts_pages = order->sorts_pages,

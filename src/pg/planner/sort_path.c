@@ -18,6 +18,7 @@
 #include "pg/executor/sort_node.h"
 #include "pg/planner/groups_path.h"
 #include "pg/planner/limit.h"
+#include "pg/planner/loop_path.h"
 #include "pg/planner/race_path.h"
 #include "pg/planner/scan_path.h"
 #include "pg/planner/sort_path.h"
@@ -164,14 +165,12 @@ cte_may_be_late(PlannerInfo *root, const Path *scan)
 	return false;
 }
 
-/* A nested loop over one outer row may claim the order of its inner side. */
 static List *
 ordering_inputs(const Path *path)
 {
 	List *inputs = inputs_of(path);
 
-	if (IsA(path, NestPath) &&
-		!pathkeys_contained_in(path->pathkeys, ((Path *) linitial(inputs))->pathkeys))
+	if (flash_is_ordered_loop(path))
 		return list_copy_tail(inputs, 1);
 	return is_append(path) || inputs == NIL ? inputs : list_make1(linitial(inputs));
 }

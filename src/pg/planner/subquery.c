@@ -50,17 +50,6 @@ flash_restate_in_subquery(const PlannerInfo *root, const RelOptInfo *rel, Expr *
 	return flash_is_repeatable((Node *) *expr);
 }
 
-/* It takes them as they come, but for its joins and conditions. */
-static bool
-takes_first_rows(const PlannerInfo *root)
-{
-	const Query *query = root->parse;
-
-	return query->sortClause != NIL && flash_has_limit(root) && !query->hasAggs &&
-		   query->groupClause == NIL && query->groupingSets == NIL && !query->hasWindowFuncs &&
-		   query->distinctClause == NIL && !query->hasTargetSRFs;
-}
-
 /* A subquery with a LIMIT or an OFFSET has a use for its own order. */
 bool
 flash_parents_order(const PlannerInfo *root, const RelOptInfo *rel, FlashSortKey *key)
@@ -68,23 +57,21 @@ flash_parents_order(const PlannerInfo *root, const RelOptInfo *rel, FlashSortKey
 	const PlannerInfo *parent = root->parent_root;
 
 	return root->parse->limitCount == NULL && root->parse->limitOffset == NULL &&
-		   takes_first_rows(parent) &&
+		   flash_takes_first_rows(parent) &&
 		   flash_key_of_clause(linitial(parent->parse->sortClause), parent->processed_tlist, key) &&
 		   flash_restate_in_subquery(root, rel, &key->expr);
 }
 
-void
-flash_offer_in_parents_order(PlannerInfo *root, RelOptInfo *rel, Path *path)
+Path *
+flash_scan_in_parents_order(PlannerInfo *root, RelOptInfo *rel, Path *path)
 {
 	PlannerInfo *parent = root->parent_root;
 	List *pathkeys = make_pathkeys_for_sortclauses(
 		parent, list_make1(linitial(parent->parse->sortClause)), parent->processed_tlist);
 
 #if PG_VERSION_NUM >= 160000
-	add_path(rel, (Path *) create_subqueryscan_path(parent, rel, path, false, pathkeys,
-													rel->lateral_relids));
+	return &create_subqueryscan_path(parent, rel, path, false, pathkeys, rel->lateral_relids)->path;
 #else
-	add_path(rel,
-			 (Path *) create_subqueryscan_path(parent, rel, path, pathkeys, rel->lateral_relids));
+	return &create_subqueryscan_path(parent, rel, path, pathkeys, rel->lateral_relids)->path;
 #endif
 }

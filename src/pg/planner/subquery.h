@@ -16,7 +16,7 @@ extern bool flash_restate_in_subquery(const PlannerInfo *root, const RelOptInfo 
 /* The first key of the order in which the parent takes its first few rows, restated so. */
 extern bool flash_parents_order(const PlannerInfo *root, const RelOptInfo *rel, FlashSortKey *key);
 
-/* Offer a scan of one of the subquery's paths, which is in that order. */
-extern void flash_offer_in_parents_order(PlannerInfo *root, RelOptInfo *rel, Path *path);
+/* A scan of one of the subquery's paths, which is in that order. */
+extern Path *flash_scan_in_parents_order(PlannerInfo *root, RelOptInfo *rel, Path *path);
 
 #endif
