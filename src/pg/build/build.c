@@ -7,8 +7,10 @@
 #include "pg/build/build.h"
 #include "pg/catalog/column.h"
 
-/* A process itself, the model and the libraries. The allocator also keeps some of what is freed. */
+/* A process itself; and the model, the queries and OpenBLAS's buffers. The allocator keeps some
+ * too. */
 #define PROCESS_OVERHEAD ((size_t) 5 * 1024 * 1024)
+#define COORDINATE_OVERHEAD ((size_t) 6 * 1024)
 
 typedef struct SharedOffsets
 {
@@ -84,8 +86,10 @@ flash_work_memory(FlashBuild *build)
 	int participants = flash_participant_count(&build->participant);
 	size_t shared = flash_shared_size(build->spec, participants);
 	size_t share = (build->memory - Min(shared, build->memory)) / participants;
+	size_t overhead =
+		share / 16 + PROCESS_OVERHEAD + COORDINATE_OVERHEAD * build->space.coordinates;
 
-	return Max(share - Min(share, share / 16 + PROCESS_OVERHEAD), FLASH_PARTICIPANT_MEMORY / 2);
+	return Max(share - Min(share, overhead), FLASH_PARTICIPANT_MEMORY / 2);
 }
 
 MemoryContext

@@ -5,7 +5,7 @@
 #include "pg/build/leaves.h"
 
 /* With fewer groups for each participant, one finishes long after the others. */
-#define GROUPS_PER_PARTICIPANT 8
+#define GROUPS_PER_PARTICIPANT 6
 
 /* Groups and leaders differ in size, so the mean one is given this share of the memory. */
 #define GROUP_SHARE 0.7

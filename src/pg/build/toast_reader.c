@@ -17,9 +17,6 @@
 #include "pg/base/compatibility.h"
 #include "pg/build/toast_reader.h"
 
-/* Passing over more values, such as those of other columns, takes longer than a new descent. */
-#define MAX_VALUE_GAP 4
-
 /* Values in the range of a scan that is expected to go on. */
 #define RANGE_VALUES 1024
 
@@ -96,11 +93,11 @@ read_ahead(FlashToastReader *reader, BlockNumber block)
 #define read_ahead(reader, block) ((void) 0)
 #endif
 
-/* A wide range would only slow a descent down, unless the values come in order. */
+/* A value in between may be another column's, and of any length, so it is never passed over. */
 static void
 seek(FlashToastReader *reader, Oid value)
 {
-	bool goes_on = value > reader->last_value && value - reader->last_value <= MAX_VALUE_GAP;
+	bool goes_on = value == reader->last_value + 1;
 	ScanKeyData keys[2];
 
 	reader->last_value = value;
@@ -129,8 +126,6 @@ read_chunks(FlashToastReader *reader, Oid value, char *bytes, size_t size)
 		if (reader->last_in_range > value)
 			read_ahead(reader, ItemPointerGetBlockNumber(&reader->slot->tts_tid));
 		slot_getallattrs(reader->slot);
-		if (DatumGetObjectId(columns[CHUNK_ID]) < value)
-			continue;
 		chunk = (const struct varlena *) DatumGetPointer(columns[CHUNK_DATA]);
 		if (DatumGetObjectId(columns[CHUNK_ID]) != value ||
 			(size_t) DatumGetInt32(columns[CHUNK_SEQ]) != done / TOAST_MAX_CHUNK_SIZE ||

@@ -10,10 +10,45 @@
 #include "storage/lmgr.h"
 #include "storage/proc.h"
 #include "storage/smgr.h"
+#include "utils/wait_event.h"
 
 #include "core/base/platform.h"
 #include "pg/base/compatibility.h"
 #include "pg/storage/reserve.h"
+
+#if PG_VERSION_NUM < 170000
+
+/* For what the storage manager of these versions cannot do. Negative if there is no such file. */
+static int
+open_segment(Relation index, BlockNumber block)
+{
+	char *first = relpathbackend(flash_relation_file(index), index->rd_backend, MAIN_FORKNUM);
+	char *path =
+		block < RELSEG_SIZE ? pstrdup(first) : psprintf("%s.%u", first, block / RELSEG_SIZE);
+	int descriptor = OpenTransientFile(path, O_RDWR | PG_BINARY);
+
+	pfree(first);
+	pfree(path);
+	return descriptor;
+}
+
+/* The kernel takes a third as long over one large write as over a write for each page. */
+static bool
+write_at_once(Relation index, BlockNumber first, const char *pages, int count)
+{
+	int descriptor = open_segment(index, first);
+	ssize_t size = (ssize_t) count * BLCKSZ;
+	ssize_t written;
+
+	if (descriptor < 0)
+		return false;
+	pgstat_report_wait_start(WAIT_EVENT_DATA_FILE_WRITE);
+	written = pg_pwrite(descriptor, pages, size, (off_t) (first % RELSEG_SIZE) * BLCKSZ);
+	pgstat_report_wait_end();
+	return CloseTransientFile(descriptor) == 0 && written == size;
+}
+
+#endif
 
 #if PG_VERSION_NUM >= 160000
 
@@ -26,16 +61,13 @@ reserve_in_segment(Relation index, BlockNumber first, BlockNumber count)
 #else
 
 static bool
-allocate_space(SMgrRelation file, BlockNumber first, BlockNumber count)
+allocate_space(Relation index, BlockNumber first, BlockNumber count)
 {
 #ifdef FLASH_LINUX
-	char *path = relpath(file->smgr_rnode, MAIN_FORKNUM);
-	int descriptor;
+	int descriptor = open_segment(index, first);
 	int failure;
 
-	if (first >= RELSEG_SIZE)
-		path = psprintf("%s.%u", path, first / RELSEG_SIZE);
-	if ((descriptor = OpenTransientFile(path, O_RDWR | PG_BINARY)) < 0)
+	if (descriptor < 0)
 		return false;
 	failure =
 		posix_fallocate(descriptor, (off_t) (first % RELSEG_SIZE) * BLCKSZ, (off_t) count * BLCKSZ);
@@ -56,7 +88,7 @@ reserve_in_segment(Relation index, BlockNumber first, BlockNumber count)
 	BlockNumber last = first + count - 1;
 
 	smgrextend(RelationGetSmgr(index), MAIN_FORKNUM, last, zeros.data, false);
-	if (allocate_space(RelationGetSmgr(index), first, count))
+	if (allocate_space(index, first, count))
 		return;
 	for (BlockNumber block = first; block < last; block++)
 	{
@@ -83,14 +115,17 @@ flash_reserve_blocks(Relation index, BlockNumber count)
 	}
 }
 
-/* The blocks lie in one segment, so it is enough that one write asks for that to be synced. */
+/*
+ * The pages are contiguous. The last always goes through the storage manager, which asks for the
+ * segment to be synced; so do all, to have it report the cause, if the large write fails.
+ */
 static void
 write_in_segment(Relation index, BlockNumber first, Page *pages, int count)
 {
 #if PG_VERSION_NUM >= 170000
 	smgrwritev(RelationGetSmgr(index), MAIN_FORKNUM, first, (const void **) pages, count, false);
 #else
-	for (int i = 0; i < count; i++)
+	for (int i = write_at_once(index, first, pages[0], count) ? count - 1 : 0; i < count; i++)
 		smgrwrite(RelationGetSmgr(index), MAIN_FORKNUM, first + i, pages[i], i + 1 < count);
 #endif
 }
