@@ -27,7 +27,7 @@ take_part(FlashBuild *build, Relation heap, IndexInfo *index_info, ParallelTable
 		  IndexBuildResult *result)
 {
 	FlashParticipant *participant = &build->participant;
-	FlashSpool rows = flash_spool(flash_payload_size(&build->layout));
+	FlashSpool rows = flash_shared_spool(participant, flash_payload_size(&build->layout));
 	FlashSpool unranked = flash_spool(sizeof(FlashUnrankedRow));
 	FlashBuildOutcome outcome;
 	FlashMeta meta;

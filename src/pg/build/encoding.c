@@ -3,6 +3,9 @@
 #include "core/build/crowding.h"
 #include "pg/build/encoding.h"
 
+/* Whole groups, and enough of them for the kernel to read ahead. */
+#define ROWS_PER_CLAIM (32 * FLASH_GROUP_LANES)
+
 /* Returns the sum of their errors. */
 static double
 encode_group(FlashBuild *build, const FlashEncoder *encoder, const FlashSketchArray *sketches,
@@ -44,6 +47,7 @@ flash_build_encode(FlashBuild *build, const FlashRows *rows, FlashEncodedRows *e
 	double log_error = 0;
 	FlashCrowding crowding;
 	FlashEncoder encoder;
+	FlashSteps steps;
 
 	flash_enter_phase(participant, FLASH_PHASE_ENCODE, rows->total);
 	encoded->regions = flash_buckets_create(participant, build->regions->count, build->bare.size,
@@ -53,16 +57,18 @@ flash_build_encode(FlashBuild *build, const FlashRows *rows, FlashEncodedRows *e
 	if (watches_crowding)
 		flash_crowding_init(&crowding, &build->model, build->kernels, &build->space,
 							&rows->queries);
-	flash_spool_seek(rows->spool, 0);
-	for (uint64 done = 0; done < rows->spool->count; done += group.count)
+	while (flash_claim_steps(participant, rows->total, ROWS_PER_CLAIM, &steps))
 	{
-		group.count = (int) Min(rows->spool->count - done, FLASH_GROUP_LANES);
-		flash_spool_read(rows->spool, payloads, group.count);
-		log_error += encode_group(build, &encoder, &group, codes, &encoded->regions);
-		flash_tuner_observe(&encoded->tuner, &group);
-		if (watches_crowding)
-			flash_tuner_observe(&crowding.tuner, &group);
-		flash_report_progress(participant, group.count);
+		for (uint64 row = steps.first; row < steps.end; row += group.count)
+		{
+			group.count = (int) Min(steps.end - row, FLASH_GROUP_LANES);
+			flash_read_rows(rows, row, group.count, payloads);
+			log_error += encode_group(build, &encoder, &group, codes, &encoded->regions);
+			flash_tuner_observe(&encoded->tuner, &group);
+			if (watches_crowding)
+				flash_tuner_observe(&crowding.tuner, &group);
+		}
+		flash_report_progress(participant, steps.end - steps.first);
 	}
 	flash_encoder_free(&encoder);
 	flash_buckets_share(&encoded->regions);

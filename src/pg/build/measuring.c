@@ -66,7 +66,6 @@ flash_build_measure(FlashBuild *build, const FlashTuner *tuner, FlashGraph *grap
 	FlashCalibration calibration = flash_calibration_begin(
 		queries, flash_calibration_target(queries, build->spec->options.target_recall));
 
-	flash_enter_phase(&build->participant, FLASH_PHASE_TUNE, 0);
 	graph->blocks = RelationGetNumberOfBlocks(graph->index);
 	while (!calibration.done)
 		run_round(&build->participant, tuner, &graph->store, &calibration);

@@ -175,10 +175,10 @@ flash_build_order(FlashBuild *build, FlashBuckets *regions, uint32 rows)
 }
 
 void
-flash_ordered_nodes_drop(FlashOrderedNodes *ordered, FlashParticipant *participant)
+flash_ordered_nodes_close(FlashOrderedNodes *ordered, FlashParticipant *participant)
 {
-	flash_temp_files_drop(participant, ordered->nodes, 1);
-	flash_temp_files_drop(participant, ordered->codes, 1);
+	flash_temp_files_close(participant, ordered->nodes, 1);
+	flash_temp_files_close(participant, ordered->codes, 1);
 }
 
 FlashNodeReader

@@ -30,7 +30,7 @@ typedef struct FlashNodeReader
 
 /* Everyone calls these two. The first drops the regions. */
 extern FlashOrderedNodes flash_build_order(FlashBuild *build, FlashBuckets *regions, uint32 rows);
-extern void flash_ordered_nodes_drop(FlashOrderedNodes *ordered, FlashParticipant *participant);
+extern void flash_ordered_nodes_close(FlashOrderedNodes *ordered, FlashParticipant *participant);
 
 extern FlashNodeReader flash_node_reader(const FlashTempFile *file, size_t node_size);
 

@@ -172,13 +172,17 @@ flash_build_by_partitions(FlashBuild *build, const FlashOrderedNodes *ordered, F
 	merge_ranges(&merge, &offers, range_slots);
 	flash_end_scratch(caller);
 	flash_buckets_drop(&offers);
+	flash_enter_phase(participant, FLASH_PHASE_TUNE, 0);
 
 	for (int level = 0; level < FLASH_MAX_LEVELS; level++)
 	{
 		lists.entries[level] = level < levels ? ordered->layers.starts[level] : FLASH_NO_NODE;
 		generation->entries[level] = flash_placed_id(writer, lists.entries[level]);
 	}
+
+	/* The workers go on meanwhile. A node that is still cut off misleads only the narrowest trial.
+	 */
 	if (flash_is_leader(participant))
 		flash_attach_cut_off(&lists, writer, rule);
-	flash_temp_files_drop(participant, lists.file, 1);
+	flash_temp_files_close(participant, lists.file, 1);
 }

@@ -9,6 +9,7 @@
 #include "pg/build/training.h"
 #include "pg/build/workspace.h"
 
+/* Links and writes the nodes, and enters the phase of measuring. */
 typedef void (*Builder)(FlashBuild *build, const FlashOrderedNodes *ordered, FlashWriter *writer);
 
 /* As far as training tells. This refuses more rows than an index can hold. */
@@ -62,7 +63,7 @@ build_graph(FlashBuild *build, FlashEncodedRows *encoded, FlashMeta *meta)
 	meta->current.recent_log_error = meta->current.trained_log_error = (float4) encoded->log_error;
 	flash_writer_open(&writer, build, meta, flash_layer_slots(meta->current.rows));
 	choose_builder(build, writer.slots)(build, &ordered, &writer);
-	flash_ordered_nodes_drop(&ordered, &build->participant);
+	flash_ordered_nodes_close(&ordered, &build->participant);
 	flash_build_measure(build, &encoded->tuner, &writer.graph);
 	*meta = writer.graph.meta;
 }

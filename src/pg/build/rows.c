@@ -1,7 +1,6 @@
 #include "postgres.h"
 
 #include "core/base/arithmetic.h"
-#include "core/base/host.h"
 #include "core/build/tuning.h"
 #include "pg/build/rows.h"
 
@@ -24,36 +23,50 @@ picked_row(uint64 rows, int pick)
 	return first + flash_mix(pick) % (end - first);
 }
 
+void
+flash_read_rows(const FlashRows *rows, uint64 first, uint64 count, uint8 *payloads)
+{
+	const FlashTempFile *files =
+		rows->spool->all_files ? rows->spool->all_files : &rows->spool->file;
+	size_t size = rows->spool->record_size;
+
+	for (int rank = 0; count > 0; rank++)
+	{
+		uint64 skipped = Min(first, rows->counts[rank]);
+		uint64 some = Min(count, rows->counts[rank] - skipped);
+
+		flash_temp_read(&files[rank], size * skipped, payloads, size * some);
+		payloads += size * some;
+		first -= skipped;
+		count -= some;
+	}
+}
+
 FlashRows
 flash_pick_rows(FlashBuild *build, FlashSpool *spool)
 {
-	uint64 *counts = flash_gather(&build->participant, &spool->count, sizeof(uint64));
 	FlashSketchArray picked = {build->layout.sketch, build->picked_rows + sizeof(FlashPayload),
 							   spool->record_size, 0};
 	FlashRows rows = {.spool = spool};
-	uint64 first = 0; /* the number of our first row, among those of all participants */
+	FlashSteps step;
 	int sampled;
 
+	flash_spool_seek(spool, 0);
+	rows.counts = flash_gather(&build->participant, &spool->count, sizeof(uint64));
 	for (int rank = 0; rank < flash_participant_count(&build->participant); rank++)
-	{
-		first += rank < flash_rank(&build->participant) ? counts[rank] : 0;
-		rows.total += counts[rank];
-	}
+		rows.total += rows.counts[rank];
 	picked.count = pick_count(rows.total);
 	sampled = picked.count - picked.count / PICKS_PER_QUERY;
 	rows.sample = flash_sketch_slice(&picked, 0, sampled);
 	rows.queries = flash_sketch_slice(&picked, sampled, picked.count);
-	for (int pick = 0; pick < picked.count; pick++)
+	while (flash_claim_steps(&build->participant, picked.count, 1, &step))
 	{
-		uint64 row = picked_row(rows.total, pick);
+		int pick = (int) step.first;
 		int query = pick / PICKS_PER_QUERY;
 		int place = (pick + 1) % PICKS_PER_QUERY == 0 ? sampled + query : pick - query;
 
-		if (row < first || row >= first + spool->count)
-			continue;
-		flash_poll();
-		flash_spool_seek(spool, row - first);
-		flash_spool_read(spool, build->picked_rows + spool->record_size * place, 1);
+		flash_read_rows(&rows, picked_row(rows.total, pick), 1,
+						build->picked_rows + spool->record_size * place);
 	}
 	flash_barrier(&build->participant);
 	return rows;

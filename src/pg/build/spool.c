@@ -8,6 +8,19 @@ flash_spool(size_t record_size)
 	return (FlashSpool){.record_size = record_size, .context = CurrentMemoryContext};
 }
 
+FlashSpool
+flash_shared_spool(FlashParticipant *participant, size_t record_size)
+{
+	FlashTempFile *files =
+		flash_temp_files_create(participant, flash_participant_count(participant), 0);
+
+	return (FlashSpool){.record_size = record_size,
+						.file = files[flash_rank(participant)],
+						.appender = flash_appender(),
+						.participant = participant,
+						.all_files = files};
+}
+
 void
 flash_spool_write(FlashSpool *spool, const void *record)
 {
@@ -43,7 +56,10 @@ flash_spool_read(FlashSpool *spool, void *records, size_t count)
 void
 flash_spool_close(FlashSpool *spool)
 {
-	if (spool->file.is_own)
+	if (spool->participant != NULL)
+		flash_temp_files_drop(spool->participant, spool->all_files,
+							  flash_participant_count(spool->participant));
+	else if (spool->file.is_own)
 		FileClose(spool->file.file);
 	spool->file.is_own = false;
 }

@@ -50,15 +50,21 @@ flash_temp_files_create(FlashParticipant *participant, int count, uint64 size)
 }
 
 void
-flash_temp_files_drop(FlashParticipant *participant, FlashTempFile *files, int count)
+flash_temp_files_close(FlashParticipant *participant, FlashTempFile *files, int count)
 {
 	for (int i = 0; i < count; i++)
 		FileClose(files[i].file);
-	flash_barrier(participant);
 	for (int i = 0; i < count && flash_participant_count(participant) > 1; i++)
 		if (files[i].is_own)
 			FileSetDelete(&participant->shared->files.fs, name_of(&files[i]), true);
 	pfree(files);
+}
+
+void
+flash_temp_files_drop(FlashParticipant *participant, FlashTempFile *files, int count)
+{
+	flash_barrier(participant);
+	flash_temp_files_close(participant, files, count);
 }
 
 void

@@ -36,6 +36,10 @@ extern FlashTempFile *flash_temp_files_create(FlashParticipant *participant, int
 											  uint64 size);
 extern void flash_temp_files_drop(FlashParticipant *participant, FlashTempFile *files, int count);
 
+/* Drop them without waiting, where a barrier has shown that nobody else uses their maker's any
+ * more. */
+extern void flash_temp_files_close(FlashParticipant *participant, FlashTempFile *files, int count);
+
 extern void flash_temp_write(const FlashTempFile *file, uint64 offset, const void *bytes,
 							 size_t size);
 extern void flash_temp_read(const FlashTempFile *file, uint64 offset, void *bytes, size_t size);
