@@ -15,8 +15,7 @@
 
 /*
  * A presorted rival gets one part of work for so many of the scan's. It wins only if it needs
- * little, and a narrow threshold, which is the usual one, should not cost twice as much for its
- * sake.
+ * little, and a narrow threshold, the usual one, should not cost twice as much for its sake.
  */
 #define PRESORTED_HANDICAP 3
 

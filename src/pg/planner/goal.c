@@ -126,15 +126,14 @@ find_limited_order(PlannerInfo *root, FlashGoal *goal, const Ranking *ranking, F
 		goal->in_parent = rel;
 		limited = root->parent_root->parse;
 	}
-	else if (!flash_has_limit(root))
-		return false;
 	else if (query->sortClause == NIL && ranking->window != NULL)
 		*key = ranking->order;
 	else if (query->sortClause == NIL ||
 			 !flash_key_of_clause(linitial(query->sortClause), root->processed_tlist, key))
 		return false;
 	goal->count = (Expr *) limited->limitCount;
-	return flash_is_repeatable(limited->limitCount) && flash_is_repeatable(limited->limitOffset);
+	return (goal->in_parent != NULL || flash_has_limit(root)) &&
+		   flash_is_repeatable(limited->limitCount) && flash_is_repeatable(limited->limitOffset);
 }
 
 static List *

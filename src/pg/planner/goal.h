@@ -49,8 +49,7 @@ flash_goal_is_indirect(const FlashGoal *goal)
 	return goal->ranks || goal->grouping != FLASH_UNGROUPED;
 }
 
-/* Restate an expression over a group's output for its best row, if it has just one min() or max().
- */
+/* Restate an expression with just one min() or max() in terms of the group's best row. */
 extern bool flash_trace_aggregate(Expr **expr, FlashSortKey *best);
 
 /* Have the joins that are yet to be planned keep the rows' order, and start fast. */
@@ -62,8 +61,7 @@ extern double flash_goal_rows(PlannerInfo *root, const FlashGoal *goal);
 /* The pathkeys that tell groups apart. There are none if the query has at most one group. */
 extern List *flash_goal_group_keys(PlannerInfo *root, const FlashGoal *goal);
 
-/* How many groups there would be if the tables' conditions, whose estimates may be wrong, kept all.
- */
+/* How many groups to expect, with no trust in the estimates for the tables' conditions. */
 extern double flash_goal_groups(PlannerInfo *root, const FlashGoal *goal);
 
 #endif

@@ -19,8 +19,7 @@
 #include "pg/planner/sort_path.h"
 #include "pg/planner/subquery.h"
 
-/* As multiples of the exact plan's cost. The scan of all rows in order fetches each a second time.
- */
+/* As multiples of the exact plan's cost. A scan of all rows in order fetches each twice. */
 #define PRICE_TO_LOSE 1.05
 #define PRICE_OF_ALL_GROUPS 4
 
@@ -128,8 +127,7 @@ offer_radius_scans(PlannerInfo *root, RelOptInfo *rel, List *indexes)
 		add_path(rel, best);
 }
 
-/* The path that an index puts in the order of the goal's rows, and that has the first few soonest.
- */
+/* Of the paths that an index puts in the order of the goal's rows, the first to have enough. */
 static Path *
 ordered_rows(PlannerInfo *root, const RelOptInfo *rel, const FlashGoal *goal)
 {
@@ -150,8 +148,7 @@ ordered_rows(PlannerInfo *root, const RelOptInfo *rel, const FlashGoal *goal)
 	return best;
 }
 
-/* Not before all tables have their paths, or an index of another kind would be asked for the order.
- */
+/* Not before all tables have paths, or another kind of index would be asked for the order. */
 static void
 prepare_joins(PlannerInfo *root)
 {

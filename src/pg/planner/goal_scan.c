@@ -157,8 +157,7 @@ conditions_on_groups(const Match *match)
 	return clauses;
 }
 
-/* A NaN would pass a least similarity, and so stand in for the better rows of its group that fail.
- */
+/* A NaN would pass a least similarity, and stand in for its group's better rows that fail. */
 static Expr *
 make_number_test(const Match *match, List *waivers)
 {
@@ -216,8 +215,7 @@ takes_all_groups(PlannerInfo *root, const FlashGoal *goal)
 		   flash_goal_rows(root, goal) >= flash_goal_groups(root, goal);
 }
 
-/* A lone table's scan claims all of its rows, so that no low estimate makes a sort of them seem
- * cheap. */
+/* A lone table's scan claims all its rows, lest a low estimate make a sort of them seem cheap. */
 Path *
 flash_goal_scan(PlannerInfo *root, IndexOptInfo *index, const FlashGoal *goal, FlashOuterRow *outer)
 {

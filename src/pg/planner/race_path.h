@@ -10,8 +10,10 @@
 
 extern void flash_install_race_hooks(void);
 
-/* Have a scan for the rows within a threshold race a path in the order that the LIMIT takes.
- * Returns false if the query may not be run twice. */
+/*
+ * Have a scan for the rows within a threshold race a path in the order that the LIMIT takes.
+ * Returns false if the query may not be run twice.
+ */
 extern bool flash_race_presorted(PlannerInfo *root, RelOptInfo *rel, Path *scan, Path *presorted);
 
 /* Such a path is a plain CustomPath, with the ordered path and then the sorted one. */

@@ -59,8 +59,7 @@ changes_rows(const PlannerInfo *root)
 	return false;
 }
 
-/* A waived threshold's vector may be no vector at all. With NULL, the scan reads the whole table.
- */
+/* A waived threshold's vector may be no vector at all. With NULL, the scan reads the table. */
 static Expr *
 unless_waived(const FlashThreshold *threshold)
 {
