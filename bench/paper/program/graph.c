@@ -190,8 +190,8 @@ is_member(FlashStore *store, FlashNodeId id)
 void
 flash_make_monotonic(Graph *graph, int ef, double tau)
 {
-	FlashModelHeader header = {.spacing = tau > 0 ? graph->method->spacing(graph->method) : 0};
-	FlashLinkRule rule = flash_monotonic_rule(&(FlashModel){.header = &header}, ef, tau);
+	FlashModel model = {.slack_unit = tau > 0 ? graph->method->spacing(graph->method) : 0};
+	FlashLinkRule rule = flash_monotonic_rule(&model, ef, tau);
 
 #pragma omp parallel
 	{
