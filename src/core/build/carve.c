@@ -14,9 +14,12 @@
 /* Of a step after the first. A third step costs less than more, but parts some near rows. */
 #define MAX_LEADERS 256
 
-/* For so many of its nearest, a row also takes one of the nearest before it. */
-#define NEAREST_PER_EARLIER 3
-#define MAX_TAKEN (FLASH_MAX_NEAREST * NEAREST_PER_EARLIER / (NEAREST_PER_EARLIER + 1))
+/*
+ * A row takes nearly as many earlier rows as nearest ones. That matters where it has few leaves, as
+ * on the upper layers, whose long edges are all that leads from one cluster to the next.
+ */
+#define MAX_TAKEN (FLASH_MAX_NEAREST / 2)
+#define FEWER_EARLIER 2
 
 /* The order of rows has this many steps. A leaf has about as many rows. */
 #define TURNS 256
@@ -113,7 +116,7 @@ link_leaf(FlashCarver *carver, const FlashOutline **rows, int count, int copies)
 {
 	FlashLeaf *leaf = carver->leaf;
 	int k = FLASH_MIN(FLASH_DIVIDE_UP(carver->carving.offers, copies), MAX_TAKEN);
-	int length = k + FLASH_DIVIDE_UP(k, NEAREST_PER_EARLIER);
+	int length = k + FLASH_MAX(k - FEWER_EARLIER, 1);
 
 	order_by_turn(leaf, rows, count, carver->first_slot);
 	flash_candidates_set(&carver->candidates, leaf->rows, count);
