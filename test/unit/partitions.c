@@ -152,10 +152,11 @@ test_pools(void)
 			offers[i] = (FlashOffer){7, i / 2, i / 2, i / 2 % directions};
 		count = pool_of_offers(offers, LENGTH(offers), &random, targets);
 		EXPECT_EQUAL(count, FLASH_MIN(directions, 2 * CAPACITY));
-		for (int i = 0; i < count; i++)
+		for (int i = 0; i < (directions > count ? count / 2 : count); i++)
 			EXPECT_EQUAL(targets[i], i);
+		EXPECT(targets[count - 1] >= (FlashNodeId) directions - 1);
 	}
-	flash_report("a pool keeps the nearest of each direction, in whatever order they come");
+	flash_report("a pool keeps the nearest of each direction, and when full its farthest too");
 }
 
 static void

@@ -108,6 +108,19 @@ sort_by_counting(const FlashPooled *entries, int count, FlashPooled *restrict so
 	}
 }
 
+/*
+ * Keep the nearer half, and the rest at even steps out to the farthest. A far row that offers
+ * itself has nothing nearer to this side, and so may have no other way in.
+ */
+static void
+thin_out(FlashPooled *sorted, int count, int most)
+{
+	int near = most / 2;
+
+	for (int i = near; i < most; i++)
+		sorted[i] = sorted[near - 1 + (i + 1 - near) * (count - near) / (most - near)];
+}
+
 void
 flash_pool_prune(FlashPools *pools, FlashNodeId slot)
 {
@@ -116,6 +129,8 @@ flash_pool_prune(FlashPools *pools, FlashNodeId slot)
 	int directions = keep_directions(pools->nearest, entries_of(pools, slot), *count, kept);
 
 	sort_by_counting(kept, directions, entries_of(pools, slot));
+	if (directions > pools->most)
+		thin_out(entries_of(pools, slot), directions, pools->most);
 	*count = (uint16_t) FLASH_MIN(directions, pools->most);
 }
 

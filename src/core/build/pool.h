@@ -1,7 +1,8 @@
 /*
  * The candidates of a node, gathered from offers in any order and in bounded room: the HashPrune of
- * PiPNN. A pool keeps one candidate for each direction, the nearer, and of those the nearest few.
- * So the edges of a hub spread out, however many rows it is nearest to.
+ * PiPNN. A pool keeps one candidate for each direction, the nearer, and if those are too many, the
+ * nearest and a share of the others. So the edges of a hub spread out, however many rows it is
+ * nearest to.
  */
 #ifndef FLASH_CORE_BUILD_POOL_H
 #define FLASH_CORE_BUILD_POOL_H
