@@ -1,5 +1,7 @@
 #include "postgres.h"
 
+#include "access/xlog.h"
+
 #include "core/base/arithmetic.h"
 #include "pg/storage/codes.h"
 #include "pg/storage/directory.h"
@@ -79,6 +81,7 @@ find_leaf(FlashGraph *graph, FlashDirectoryPlace leaf)
  * A pin is enough to copy a code, and a lock would cost a fifth of a query. Writers of a leaf store
  * the same bytes over every entry but those of slots that they fill, to which no edge leads yet. A
  * page that does not look like the leaf is locked, to tell damage from a newer generation's use.
+ * So is every leaf on a standby, where only the lock hides a buffer that replay is still filling.
  */
 static inline Buffer
 pin_leaf(FlashGraph *graph, BlockNumber block, FlashDirectoryPlace leaf)
@@ -87,7 +90,7 @@ pin_leaf(FlashGraph *graph, BlockNumber block, FlashDirectoryPlace leaf)
 
 	if (block == 0)
 		return InvalidBuffer;
-	if (likely(block < graph->blocks && flash_throttle.ring == NULL))
+	if (likely(block < graph->blocks && flash_throttle.ring == NULL && !RecoveryInProgress()))
 	{
 		buffer = flash_read_recent(graph->index, block);
 		if (likely(flash_page_is_at(BufferGetPage(buffer), graph->meta.current.number, leaf)))
