@@ -39,6 +39,15 @@
 /* The buffer accesses of a descent, at least. */
 #define DESCENT_WORK 2
 
+/* Of what a row stores for its vector. An expression that gives bits is taken to read floats. */
+static double
+least_value_bytes(const FlashScanState *state)
+{
+	bool is_packed = state->cursor.column.type->packed && state->reranker->column != 0;
+
+	return state->stats.dimensions * (is_packed ? 1.0 / BITS_PER_BYTE : sizeof(uint16));
+}
+
 /*
  * Bring the statistics up to date with the cursor and the filter. The planner's count of rows may
  * be out of date, and a partial index has only some of them.
@@ -50,7 +59,7 @@ observe(FlashScanState *state)
 	FlashScanStats *stats = &state->stats;
 
 	stats->rows = Max(state->plan.rows, (double) cursor->search.options.rows);
-	stats->toasted = stats->rows * stats->dimensions * sizeof(uint16) > stats->pages * BLCKSZ;
+	stats->toasted = stats->rows * least_value_bytes(state) > stats->pages * BLCKSZ;
 	stats->unranked_pages = 0;
 	for (FlashUnrankedKind kind = FLASH_UNRANKED_ZERO; kind <= FLASH_UNRANKED_NULL; kind++)
 		if (cursor->unranked.wanted[kind] && flash_cursor_may_have(cursor, kind))
