@@ -86,6 +86,11 @@ ifneq ($(shell grep 'define USE_ASSERT_CHECKING' $(includedir_server)/pg_config.
 override CPPFLAGS += -DFLASH_ASSERTIONS
 endif
 
+# Some servers ask for fortified sources, of which the C library warns when it is not optimised.
+ifeq ($(OPTIMISE),-O0)
+override CPPFLAGS += -U_FORTIFY_SOURCE
+endif
+
 # The server's headers are not ours to keep free of warnings.
 COMPILE = $(CC) $(CFLAGS) $(CPPFLAGS) -isystem $(includedir_server)
 
