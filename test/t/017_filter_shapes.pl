@@ -119,6 +119,17 @@ for my $tenant ('i', '7')
 }
 like(analyzed(sprintf $lateral, 7), qr/Bitmap Index Scan .* loops=1\)/, 'a bitmap that stays the same is run once');
 
+# Each query of the batch is the same, so all cost alike but for opening the index.
+for my $limit (5, 20)
+{
+	my @buffers = map {
+		analyzed("SELECT FROM generate_series(1, $_) i, LATERAL (SELECT FROM items ORDER BY v <-> (SELECT $q WHERE i > 0) LIMIT $limit) n",
+			"SELECT FROM items $nearest; SELECT FROM items ORDER BY v <-> $q LIMIT 20") =~ /on items.*?Buffers: shared hit=(\d+)/s
+	} 1, 2, 100;
+
+	cmp_ok(($buffers[2] - $buffers[1]) / 98, '<', $buffers[1] - $buffers[0], "a batch with LIMIT $limit keeps the index open");
+}
+
 my $rewrite = 'SET flash_hnsw.rewrite_order = on';
 for my $order ("v <-> $q, id", "1 - (v <-> $q) DESC", "-(v <-> $q) DESC, id DESC")
 {

@@ -16,6 +16,9 @@
 /* Bytes. With fewer a usual query goes back to malloc, and more are kept by every backend. */
 #define SCAN_CONTEXT_SIZE (128 * 1024)
 
+/* A graph serves so many queries of a batch. By then VACUUM may have removed its entry points. */
+#define QUERIES_PER_OPENING 1024
+
 /* What pruning may cost a scan after its first time. With more, it would be felt; with less, rare.
  */
 #define READS_PER_PRUNED_ROW 16
@@ -70,6 +73,8 @@ flash_cursor_open(FlashCursor *cursor, Relation index)
 	cursor->index = index;
 	cursor->column = flash_column(index);
 	cursor->context = take_query_context();
+	cursor->graph_context = NULL;
+	cursor->queries = 0;
 	cursor->spill = flash_spill_file();
 	make_idle(cursor);
 }
@@ -87,6 +92,8 @@ flash_cursor_close(FlashCursor *cursor)
 {
 	flash_spill_close(&cursor->spill);
 	release_query_context(cursor->context);
+	if (cursor->graph_context != NULL)
+		MemoryContextDelete(cursor->graph_context);
 }
 
 static bool
@@ -185,13 +192,40 @@ begin_search(FlashCursor *cursor)
 	return ordered;
 }
 
-static bool
-search_current_generation(FlashCursor *cursor)
+static void
+open_graph(FlashCursor *cursor)
 {
-	bool ordered;
+	MemoryContext caller = MemoryContextSwitchTo(
+		cursor->graph_context != NULL ? cursor->graph_context : cursor->context);
 
 	flash_graph_open(&cursor->graph, cursor->index);
-	ordered = begin_search(cursor);
+	MemoryContextSwitchTo(caller);
+}
+
+/*
+ * All of a cursor's queries have one snapshot, so a graph has every row that a later one can see.
+ * Most cursors have only one query, and are spared a second memory context.
+ */
+static void
+provide_graph(FlashCursor *cursor)
+{
+	uint64 earlier = cursor->queries++;
+
+	if (earlier > 0 && earlier % QUERIES_PER_OPENING != 1)
+		return;
+	if (earlier == 1)
+		cursor->graph_context = AllocSetContextCreate(MemoryContextGetParent(cursor->context),
+													  "flash_hnsw graph", ALLOCSET_DEFAULT_SIZES);
+	else if (earlier > 1)
+		MemoryContextReset(cursor->graph_context);
+	open_graph(cursor);
+}
+
+static bool
+search_graph(FlashCursor *cursor)
+{
+	bool ordered = begin_search(cursor);
+
 	apply_restrictions(cursor);
 	return ordered;
 }
@@ -211,7 +245,8 @@ flash_cursor_renew(FlashStream *stream)
 	if (flash_meta_read(cursor->index).dimensions != cursor->graph.meta.dimensions)
 		return false;
 	flash_search_end(&cursor->search);
-	search_current_generation(cursor);
+	open_graph(cursor);
+	search_graph(cursor);
 	return true;
 }
 
@@ -278,7 +313,8 @@ flash_cursor_start(FlashCursor *cursor, const FlashStreamSource *source, Nullabl
 		cursor->query = PointerGetDatum(PG_DETOAST_DATUM_COPY(query.value));
 		cursor->query_values = cursor->column.type->values(cursor->query);
 	}
-	cursor->has_distances = search_current_generation(cursor);
+	provide_graph(cursor);
+	cursor->has_distances = search_graph(cursor);
 	flash_stream_begin(&cursor->stream, source, &cursor->search, cursor->column.metric,
 					   flash_late_rows, !cursor->has_distances);
 	flash_graph_unpin(&cursor->graph);

@@ -36,7 +36,9 @@ typedef struct FlashCursor
 	FlashStream stream; /* first, so that its callbacks can find the rest */
 	Relation index;
 	FlashColumn column;
-	MemoryContext context; /* of one query */
+	MemoryContext context;       /* of one query */
+	MemoryContext graph_context; /* NULL until a second query, from which on the graph stays open */
+	uint64 queries;
 	FlashSpillFile spill;
 	FlashReranker *reranker; /* the owner's, which it sets before the start */
 
