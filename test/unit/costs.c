@@ -110,6 +110,26 @@ test_purchases(void)
 }
 
 static void
+test_budget(void)
+{
+	Scan scan;
+
+	begin(&scan, 0.5, false)->pages = 1000;
+	EXPECT(!flash_exceeds_budget(&scan.stats, flash_step_work(&scan.stats, FLASH_STRATEGY_WALK)));
+	EXPECT(flash_exceeds_budget(&scan.stats, 2000));
+	scan.stats.work = scan.search.hops = 1000;
+	EXPECT(flash_exceeds_budget(&scan.stats, 0));
+
+	scan.stats.toasted = true;
+	scan.stats.tested = 100;
+	EXPECT(flash_exceeds_budget(&scan.stats, 0));
+	scan.stats.passed = 1;
+	EXPECT(!flash_exceeds_budget(&scan.stats, 0));
+	EXPECT(flash_step_work(begin(&scan, 0.01, true), FLASH_STRATEGY_SKETCHES) >= 0.01 * ROWS);
+	flash_report("a scan's budget is an exact scan's pages, and the vectors that are seen to pass");
+}
+
+static void
 test_planner_costs(void)
 {
 	FlashPrices prices = {
@@ -152,6 +172,7 @@ main(void)
 	test_closed_ways();
 	test_evidence();
 	test_purchases();
+	test_budget();
 	test_planner_costs();
 	test_l1_bound();
 	return flash_finish();

@@ -6,7 +6,7 @@
  * Only the ratios of these matter. A cost set too high makes scans avoid a way that is faster, by
  * at most the factor that it is wrong by.
  */
-#define WALKED_ROW_COST 6.0 /* the hops that bring one more candidate, and testing it */
+#define WALKED_ROW_COST 4.5 /* the hops that bring one more candidate, and testing it */
 #define JOINED_ROW_COST 4.0 /* handing a row to a join that drops it */
 #define STEERED_HOP_COST 1.5
 #define FETCH_COST 1.0     /* a heap row by its TID */

@@ -178,6 +178,8 @@ plan_ordered(PlannerInfo *root, int levels, List *rels, RelOptInfo *scanned)
 		estimate->path->rows = estimate->rows;
 		estimate->path->total_cost = estimate->total_cost;
 	}
+	foreach (cell, rels)
+		set_cheapest(lfirst(cell));
 	root->join_rel_list = list_truncate(root->join_rel_list, known_joins);
 	root->join_rel_hash = NULL;
 	return cheapest(paths_of(root, joined, true));

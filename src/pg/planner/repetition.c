@@ -103,5 +103,6 @@ flash_may_join_twice(const PlannerInfo *root)
 			return false;
 	return !flash_is_volatile(root, (Node *) &joins) &&
 		   !flash_is_volatile(root, (Node *) root->placeholder_list) &&
-		   !(is_correlated(root) && has_hashed_subplan((Node *) root->parse, NULL));
+		   !(is_correlated(root) &&
+			 has_hashed_subplan((Node *) list_make2(root->parse, root->append_rel_list), NULL));
 }
