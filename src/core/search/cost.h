@@ -29,15 +29,15 @@ typedef struct FlashScanStats
 	double rows;
 	double pages;
 	double dimensions;
-	bool toasted;          /* the vectors cannot be in those pages */
 	double test_cost;      /* of a row's conditions, in operators */
 	double unranked_pages; /* that a short answer reads for rows without a distance */
 
-	int key_count;       /* of key columns with a condition */
-	size_t ids_per_leaf; /* of the directory; zero if there is none */
-	bool has_bitmap;
+	bool toasted;           /* the vectors cannot be in the pages */
+	int key_count;          /* of key columns with a condition */
+	size_t ids_per_leaf;    /* of the directory; zero if there is none */
 	FlashTidCount admitted; /* by the bitmaps that have been run */
-	bool steered;           /* by all those restrictions */
+	bool has_bitmap;
+	bool steered; /* by all those restrictions */
 
 	double expected_share; /* that passes everything */
 	double sampled_share;  /* that a sample has shown to, or zero */
