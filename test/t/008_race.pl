@@ -94,6 +94,31 @@ races($_, 'SET flash_hnsw.rewrite_order = on', $_ =~ s/ROWS/FROM items t $joins 
   'SELECT t.id ROWS ORDER BY D, t.id DESC LIMIT 50', 'SELECT t.id ROWS ORDER BY D FETCH FIRST 50 ROWS WITH TIES';
 races('more rows than work_mem holds', q{SET work_mem = '64kB'}, "SELECT t FROM items t $joins WHERE f.id < 90 ORDER BY D LIMIT 2000");
 
+query(
+	$node, q{
+	CREATE TABLE mixed (id int, document int, v vector(6)) PARTITION BY RANGE (id);
+	CREATE TABLE mixed_0 PARTITION OF mixed FOR VALUES FROM (0) TO (3000);
+	CREATE TABLE mixed_1 PARTITION OF mixed DEFAULT;
+	INSERT INTO mixed SELECT id, document, v FROM items UNION ALL SELECT id + 6000 * n, document + 1500 * n, v FROM items, generate_series(1, 4) n;
+	CREATE INDEX ON mixed_0 USING flash_hnsw (v);
+	CREATE INDEX ON mixed_0 (document);
+	CREATE INDEX ON poor (id);
+	CREATE VIEW guarded WITH (security_barrier) AS SELECT d.id FROM documents d JOIN folders f ON f.id = folder + 0
+		WHERE current_setting('app.enabled') = 'on' AND f.name::int = 7;
+	CREATE TABLE broad (id int PRIMARY KEY, folder int, pad text);
+	ALTER TABLE broad ALTER pad SET STORAGE plain;
+	INSERT INTO broad SELECT id, folder, repeat('x', 1500) FROM documents;
+	CREATE INDEX ON broad (folder);
+	VACUUM ANALYZE mixed, broad});
+races('a Sort reads a partition to its end', '', 'SELECT id FROM mixed WHERE document < 12 ORDER BY D LIMIT 5', qr/Winner: sorted/);
+races('nothing runs that a one-time filter shuts off', q{SET app.enabled = 'off'},
+	'SELECT t.id FROM items t JOIN guarded d ON d.id = document ORDER BY D LIMIT 5');
+
+my $guessed = 'SELECT v <-> noise(%d, 32) FROM poor WHERE id BETWEEN (SELECT 0) AND (SELECT 6000) ORDER BY 1 LIMIT %d';
+my @answers = map { sprintf "SELECT a = ARRAY(SELECT unnest(a) ORDER BY 1) FROM (SELECT ARRAY($guessed) OFFSET 0) s (a);", -1 - $_ % 3, $_ } 50 .. 130;
+like(query($node, sprintf "EXPLAIN $guessed", -1, 80), qr/FlashSort.*FlashRace/s, "one table's race is sorted");
+unlike(query($node, "SET flash_hnsw.ef_search = 1; @answers"), qr/f/, 'whenever the rival takes over');
+
 my $parallel = query($node, q{SELECT name FROM pg_settings WHERE name IN ('force_parallel_mode', 'debug_parallel_query')});
 my $for_workers = 'SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0; SET min_parallel_table_scan_size = 0';
 races('a race in a worker', "SET $parallel = on", 'SELECT id FROM items WHERE id < 30 ORDER BY D LIMIT 10',
@@ -111,6 +136,8 @@ my $small = "FROM items t $joins WHERE $some";
 for my $once (
 	"$small AND nextval('calls') > 0 * t.id * kind",
 	"$small AND (SELECT nextval('calls') + t.id + kind) > 0",
+	"$small AND (SELECT (SELECT nextval('calls') + t.id) + kind) > 0",
+	'FROM items t JOIN (SELECT DISTINCT id::numeric FROM documents WHERE folder = 7) d ON d.id = document',
 	"FROM items t JOIN (SELECT id, nextval('calls') AS n FROM documents WHERE folder BETWEEN 1 AND 12) d ON d.id = document AND n > 0",
 	'FROM items t JOIN (SELECT id FROM documents WHERE folder = 7 FOR UPDATE) d ON d.id = document',
 	'FROM items t JOIN documents d TABLESAMPLE bernoulli (5) ON d.id = document')
@@ -137,6 +164,22 @@ is( query(
 		\\! psql -Xq -h @{[ $node->host ]} -p @{[ $node->port ]} -d postgres -c "COMMIT PREPARED 'update'"
 		FETCH ALL FROM c}),
 	join("\n", @ids[ 0 .. 39, 41 .. 60 ]), 'a row that was updated meanwhile is tested again');
+
+# The keys of this join are too many to read at first, and must not be read in part for the test.
+my ($first) = query($node, "SELECT id FROM items ORDER BY ($distance) + 0 LIMIT 1");
+my $batch = qq{
+	SELECT ARRAY(SELECT t.id FROM items t JOIN broad d ON d.id = document
+		WHERE folder BETWEEN (SELECT 0) AND (SELECT 200) AND (t.id + 0 < 1800 AND document % 2 = 0 OR t.id = $first)
+		ORDER BY v <-> (SELECT noise(-n, 6)) LIMIT 5 FOR UPDATE OF t) FROM generate_series(1, 4) n};
+my $undisturbed = query($node, "SET flash_hnsw.ef_search = 100; $batch");
+like(query($node, "EXPLAIN $batch"), qr/LockRows.*Join Keys/s, 'a locking batch may read keys');
+query($node, "BEGIN; UPDATE items SET note = 'newer' WHERE id = $first; PREPARE TRANSACTION 'update'");
+is( query(
+		$node, qq{
+		BEGIN; SET flash_hnsw.ef_search = 100; DECLARE c CURSOR FOR $batch;
+		\\! psql -Xq -h @{[ $node->host ]} -p @{[ $node->port ]} -d postgres -c "COMMIT PREPARED 'update'"
+		FETCH ALL FROM c}),
+	$undisturbed, 'and loses none when a row is tested again');
 
 query(
 	$node, q{

@@ -12,6 +12,12 @@ join_parameter(const FlashScanPlan *plan)
 	return lsecond_node(Param, plan->join_test->args);
 }
 
+static ParamExecData *
+join_array(const FlashFilter *filter)
+{
+	return &filter->node->ps.state->es_param_exec_vals[join_parameter(filter->plan)->paramid];
+}
+
 /* The right side of a key condition, or NULL for a null test. */
 static Expr *
 key_argument(const Expr *test)
@@ -78,6 +84,8 @@ flash_filter_start(FlashFilter *filter)
 {
 	const FlashKeyConditions *keys = &filter->plan->keys;
 
+	if (filter->join_pending)
+		flash_claim_join_keys(join_array(filter));
 	for (int i = 0; i < list_length(keys->tests); i++)
 	{
 		ExprState *state = list_nth(filter->key_arguments, i);
@@ -121,8 +129,7 @@ bool
 flash_filter_run_join(FlashFilter *filter, double work)
 {
 	const FlashScanPlan *plan = filter->plan;
-	ParamExecData *array =
-		&filter->node->ps.state->es_param_exec_vals[join_parameter(plan)->paramid];
+	ParamExecData *array = join_array(filter);
 	ArrayType *keys;
 
 	Assert(filter->join_pending && CurrentMemoryContext == filter->cursor->context);

@@ -36,11 +36,26 @@ flash_most_join_keys(void)
 	return (int) (Min((size_t) work_mem * 1024, MaxAllocSize) / BYTES_PER_KEY);
 }
 
+/* Until the keys are read, the parameter is a NULL whose value is the InitPlan. Partitions share
+ * it. */
+void
+flash_claim_join_keys(ParamExecData *array)
+{
+	if (array->execPlan != NULL)
+		*array = (ParamExecData){.value = PointerGetDatum(array->execPlan), .isnull = true};
+}
+
+static SubPlanState *
+pending_plan(const ParamExecData *array)
+{
+	return array->isnull ? (SubPlanState *) DatumGetPointer(array->value) : NULL;
+}
+
 /* As the server does, this keeps the array until the InitPlan is run again. */
 static void
 set_parameter(ParamExecData *array, ArrayBuildState *keys)
 {
-	SubPlanState *init_plan = array->execPlan;
+	SubPlanState *init_plan = pending_plan(array);
 
 	if (init_plan->curArray != PointerGetDatum(NULL))
 		pfree(DatumGetPointer(init_plan->curArray));
@@ -53,7 +68,7 @@ set_parameter(ParamExecData *array, ArrayBuildState *keys)
 bool
 flash_read_join_keys(ParamExecData *array, double work)
 {
-	const SubPlanState *init_plan = array->execPlan;
+	const SubPlanState *init_plan = pending_plan(array);
 	double deadline = (double) flash_work_clock() + work;
 	MemoryContext caller;
 	Bitmapset *changed;
@@ -86,7 +101,7 @@ flash_read_join_keys(ParamExecData *array, double work)
 		MemoryContextDelete(keys->mcontext);
 	}
 	MemoryContextSwitchTo(caller);
-	return array->execPlan == NULL;
+	return pending_plan(array) == NULL;
 }
 
 static uint32

@@ -14,8 +14,14 @@ typedef struct FlashJoinKeys FlashJoinKeys;
 extern int flash_most_join_keys(void);
 
 /*
- * Set the parameter of an InitPlan that makes an array, unless it has its value: to NULL if there
- * are too many keys. Returns false, with nothing kept, if that takes more than `work`.
+ * Take the InitPlan that makes an array away from the server, which would run it before it tests a
+ * locked row again, from wherever its plan had been left. Call this at the start of each query.
+ */
+extern void flash_claim_join_keys(ParamExecData *array);
+
+/*
+ * Set that InitPlan's parameter, unless it has its value: to NULL if there are too many keys.
+ * Returns false, with nothing kept, if that takes more than `work`.
  */
 extern bool flash_read_join_keys(ParamExecData *array, double work);
 

@@ -25,7 +25,7 @@ is_full(const PlanState *node)
 	return IsA(node, MaterialState) && ((const MaterialState *) node)->eof_underlying;
 }
 
-/* Will a hash join leave its outer side unread, as its inner side has no rows? */
+/* Does a hash join have no rows on its inner side, and so none of its own? */
 static bool
 is_empty_join(const PlanState *node)
 {
@@ -34,6 +34,15 @@ is_empty_join(const PlanState *node)
 
 	return (type == JOIN_INNER || type == JOIN_SEMI) && is_full(&rows->ss.ps) &&
 		   rows->tuplestorestate != NULL && tuplestore_tuple_count(rows->tuplestorestate) == 0;
+}
+
+/* Will the node leave its outer side unread? What a one-time filter shuts off must not be run. */
+static bool
+skips_input(const PlanState *node)
+{
+	if (IsA(node, ResultState))
+		return !ExecQual(((const ResultState *) node)->resconstantqual, node->ps_ExprContext);
+	return IsA(node, HashJoinState) && is_empty_join(node);
 }
 
 /*
@@ -60,7 +69,7 @@ find_stage(const FlashRival *rival, PlanState *node)
 	if (IsA(node, AppendState) && append->as_prune_state == NULL)
 		for (int i = 0; i < append->as_nplans && stage == NULL; i++)
 			stage = find_stage(rival, append->appendplans[i]);
-	if (stage == NULL && !(IsA(node, HashJoinState) && is_empty_join(node)))
+	if (stage == NULL && !skips_input(node))
 		stage = find_stage(rival, outerPlanState(node));
 	return stage == NULL && IsA(node, MaterialState) ? node : stage;
 }
@@ -72,7 +81,7 @@ sequential_pages(const PlanState *node)
 	for (; node != NULL && !is_full(node); node = outerPlanState(node))
 		if (IsA(node, SeqScanState))
 			return RelationGetNumberOfBlocks(((const ScanState *) node)->ss_currentRelation);
-		else if (IsA(node, HashJoinState) && is_empty_join(node))
+		else if (skips_input(node))
 			break;
 	return 0;
 }
@@ -239,11 +248,12 @@ flash_rival_take_turn(FlashRival *rival, double ahead, double most)
 	MemoryContextSwitchTo(caller);
 }
 
+/* A Sort over several partitions asks for all rows, though none past the bound can matter. */
 TupleTableSlot *
 flash_rival_next(FlashRival *rival)
 {
 	Assert(rival->status == FLASH_RIVAL_WON);
-	if (rival->sorted == NULL ||
+	if (rival->sorted == NULL || (rival->order == NULL && rival->taken++ >= rival->bound) ||
 		!tuplesort_gettupleslot(rival->sorted, true, false, rival->sort.outgoing, NULL))
 		return NULL;
 	return rival->sort.outgoing;

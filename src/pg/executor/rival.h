@@ -39,6 +39,7 @@ typedef struct FlashRival
 	int64 bound;            /* how many rows may be asked of it; or FLASH_ALL_ROWS */
 	Tuplesortstate *sorted; /* NULL before its first row */
 	int64 rows;
+	int64 taken;        /* from `sorted` */
 	PlanState *stage;   /* the Material being filled, or `plan` */
 	double stage_floor; /* work that it is sure to take, if it has not begun */
 	FlashQuota quota;

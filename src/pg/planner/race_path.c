@@ -307,6 +307,25 @@ race_joins(PlannerInfo *root, RelOptInfo *joined, Path *ordered, Path *unordered
 	return joined;
 }
 
+/* Two paths of one search may share a loop that joins on a threshold, and so its parameters. */
+static bool
+may_share_loop(PlannerInfo *root)
+{
+	bool joins_on_condition = false;
+	int indexed = 0;
+
+	for (int i = 1; i < root->simple_rel_array_size; i++)
+	{
+		RelOptInfo *rel = root->simple_rel_array[i];
+
+		if (rel == NULL || flash_rewriting_indexes(root, rel) == NIL)
+			continue;
+		indexed++;
+		joins_on_condition |= rel->joininfo != NIL;
+	}
+	return indexed > 1 && joins_on_condition;
+}
+
 /*
  * A scan that takes its vector from another table has no order until the two are joined, so one
  * search finds both plans. With no third table, the scan knows all conditions and needs no rival.
@@ -330,7 +349,7 @@ search_once(PlannerInfo *root, int levels, List *rels)
 		most_rows = Max(most_rows, root->simple_rel_array[i]->tuples);
 	if (bms_num_members(root->all_baserels) == 2 && flash_is_ordered_loop(ordered))
 		ordered->rows = Max(ordered->rows, most_rows);
-	else if (may_race(root))
+	else if (may_race(root) && !may_share_loop(root))
 		return race_joins(root, joined, ordered, unordered, most_rows);
 	return joined;
 }

@@ -1,13 +1,19 @@
 #include "postgres.h"
 
+#include "access/nbtree.h"
 #include "catalog/pg_class.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
+#include "utils/lsyscache.h"
+#include "utils/typcache.h"
 
 #include "pg/planner/repetition.h"
 
-/* The server's own test does not look into a sub-select that has been planned. */
+/*
+ * The server's own test does not look into a sub-select that has been planned. Of one within that,
+ * only a parameter may be left, and its InitPlan can run anew for each row.
+ */
 static bool
 has_volatile_subplan(Node *node, void *context)
 {
@@ -17,11 +23,11 @@ has_volatile_subplan(Node *node, void *context)
 		return false;
 	if (IsA(node, SubPlan))
 	{
-		Query *query =
-			list_nth_node(PlannerInfo, global->subroots, ((SubPlan *) node)->plan_id - 1)->parse;
+		const PlannerInfo *root =
+			list_nth_node(PlannerInfo, global->subroots, ((SubPlan *) node)->plan_id - 1);
 
-		if (contain_volatile_functions((Node *) query) ||
-			has_volatile_subplan((Node *) query, context))
+		if (contain_volatile_functions((Node *) root->parse) ||
+			has_volatile_subplan((Node *) list_make2(root->parse, root->init_plans), context))
 			return true;
 	}
 	if (IsA(node, Query))
@@ -58,6 +64,27 @@ is_correlated(const PlannerInfo *root)
 	return false;
 }
 
+/* Equal values that differ, as 1.0 and 1.00 do, make a group whose value depends on the plan. */
+static bool
+groups_alike(const Query *query)
+{
+	ListCell *cell;
+
+	foreach (cell, list_concat_copy(query->groupClause, query->distinctClause))
+	{
+		Node *key = get_sortgroupclause_expr(lfirst(cell), query->targetList);
+		const TypeCacheEntry *type = lookup_type_cache(exprType(key), TYPECACHE_BTREE_OPFAMILY);
+		Oid test = get_opfamily_proc(type->btree_opf, type->btree_opintype, type->btree_opintype,
+									 BTEQUALIMAGE_PROC);
+
+		if (!OidIsValid(test) ||
+			!DatumGetBool(OidFunctionCall1Coll(test, exprCollation(key),
+											   ObjectIdGetDatum(type->btree_opintype))))
+			return false;
+	}
+	return true;
+}
+
 /*
  * The planner can make two plans of a subquery unless it has one of the first of these. The others
  * may let two runs give different rows.
@@ -71,7 +98,8 @@ may_plan_twice(const PlannerInfo *root)
 		   (root->init_plans == NIL || !is_correlated(root)) && root->minmax_aggs == NIL &&
 		   query->groupingSets == NIL && query->setOperations == NULL &&
 		   query->limitCount == NULL && query->limitOffset == NULL && !query->hasDistinctOn &&
-		   !query->hasWindowFuncs && !contain_agg_clause((Node *) query->targetList);
+		   !query->hasWindowFuncs && !contain_agg_clause((Node *) query->targetList) &&
+		   groups_alike(query);
 }
 
 /* Two plans would share the parameters of a LATERAL subquery, and the rows of a recursion. */

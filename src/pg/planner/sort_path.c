@@ -188,7 +188,8 @@ flash_may_be_late(PlannerInfo *root, Path *path)
 	foreach (cell, ordering_inputs(path))
 		if (flash_may_be_late(root_of_inputs(root, path), lfirst(cell)))
 			return true;
-	return flash_is_groups_path(path) || flash_path_may_be_late(root, path);
+	return flash_is_groups_path(path) || flash_is_race_path(path) ||
+		   flash_path_may_be_late(root, path);
 }
 
 /* The planner leaves out the keys that WHERE fixes. If none is left, all rows are peers. */
