@@ -40,9 +40,10 @@ class Dataset:
         truth = None if self.truth is None else self.truth[:count]
         return replace(self, queries=self.queries[:count], truth=truth)
 
-    def fresh_rows(self, count: int) -> Vectors:
+    def fresh_rows(self, count: int, seed: int = 0) -> Vectors:
         """Rows like those of the base but not among them: each leans from one towards another."""
-        first, second = self.base[np.random.default_rng(0).integers(self.rows, size=(2, count))]
+        ends = np.random.default_rng(seed).integers(self.rows, size=(2, count))
+        first, second = self.base[ends[0]], self.base[ends[1]]
         lengths = np.linalg.norm(first, axis=1, keepdims=True)
         return np.asarray(normalised(first + second / 2) * lengths, dtype=np.float32)
 

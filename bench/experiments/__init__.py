@@ -19,6 +19,7 @@ from bench.experiments import (
     small,
     storage,
     tuning,
+    upkeep,
     writes,
 )
 from bench.workbench import Workbench
@@ -81,7 +82,11 @@ EXPERIMENTS = {
         storage.run, ("text384", "text768"), "both layouts: size, cold queries, WAL, VACUUM's reads"
     ),
     "writes": Experiment(writes.run, ("text768",), "inserts, their WAL, and VACUUM"),
+    "upkeep": Experiment(
+        upkeep.run, ("text768",), "both layouts: VACUUM in 48MB, a large COPY, single inserts"
+    ),
+    "growth": Experiment(upkeep.growth, ("text768",), "the slowest insert while an index grows"),
     "scale": Experiment(
-        scale.run, ("passages",), "ten million rows in 1GB, against 300,000 in ample memory"
+        scale.run, ("passages",), "ten million rows in 1GB, against 300,000; a VACUUM and a load"
     ),
 }

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from bench.report import comparisons, cores, plots, resources, rivals, tables
+from bench.report import comparisons, cores, plots, resources, rivals, tables, upkeep
 from bench.results import Record, Results
 
 _COMPARISON = (comparisons.measurements, comparisons.phases, comparisons.notices)
@@ -21,6 +21,8 @@ _PARTS: list[tuple[str, str, tuple[Callable[[list[Record]], str], ...]]] = [
     ("Little memory", "memory", (resources.memory, resources.phases_a_row, comparisons.notices)),
     ("Rows and memory", "scale", (resources.scale, resources.phases_a_row, *_COMPARISON[1:])),
     ("Inserts and VACUUM", "writes", (tables.write_ratios, tables.writes)),
+    ("VACUUM and loads", "maintenance", (upkeep.costs, upkeep.queries)),
+    ("Growth from empty", "growth", (upkeep.growth,)),
     ("The compact layout", "layouts", (comparisons.ratios, comparisons.measurements)),
     ("Cold queries", "cold", (tables.cold_cache,)),
     ("WAL, and VACUUM of a few rows", "upkeep", (tables.upkeep,)),

@@ -101,6 +101,19 @@ def copy_rows(connection: Connection, table: Table, vectors: Vectors, first_id: 
     _copy(connection, table, batches)
 
 
+def copy_chunks(
+    connection: Connection, table: Table, chunks: Iterable[Vectors], first_id: int
+) -> None:
+    """One COPY of rows that need not be in memory all at once."""
+
+    def batches(row_id: int) -> Iterator[bytes]:
+        for chunk in chunks:
+            yield binary_rows(chunk, row_id)
+            row_id += len(chunk)
+
+    _copy(connection, table, batches(first_id))
+
+
 def _create(connection: Connection, table: Table) -> None:
     connection.execute(
         sql.SQL(
