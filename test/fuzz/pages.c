@@ -261,7 +261,7 @@ find_dead(FlashStore *store, uint64 *dead, uint64 *heads)
 	}
 }
 
-/* Copies of all nodes, as a sweep has. */
+/* Copies of all nodes, as a repair has. */
 typedef struct Remains
 {
 	FlashRemains methods;

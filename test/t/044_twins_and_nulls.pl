@@ -58,7 +58,7 @@ for my $graph (@GRAPHS)
 	remove('id > 2000 AND id <> 2151');
 	twins_come_first(1, "$graph, without all but one");
 
-	# Enough other rows go with the last to pay for a sweep.
+	# Enough other rows go with the last to pay for a repair.
 	add('plain_vector(-1 - generate_series)', 200);
 	remove('id > 2000');
 	is(census(), $before, "$graph: with the last copy, their node goes too");

@@ -1,4 +1,4 @@
-# VACUUM reads little to remove a few rows, and the index a few times to sweep many, in any memory.
+# VACUUM reads little to remove a few rows, and the index a few times to repair many, in any memory.
 use strict;
 use warnings;
 
@@ -76,7 +76,7 @@ for my $round (1 .. 3)
 	delete_rows("id % 1000 = $round");
 	cmp_ok(vacuum_work(), '<', 0.15, "round $round: a few rows cost little more");
 }
-is(dead_nodes(), 24, 'their nodes wait for a sweep');
+is(dead_nodes(), 24, 'their nodes wait for a repair');
 is_clean('they are gone, and all others can be reached');
 
 for my $round (1 .. 3)
@@ -86,19 +86,19 @@ for my $round (1 .. 3)
 	is(query($node, "SELECT count(*) FROM items WHERE ctid = '$entry'"), 1, 'the entry has a row');
 	delete_rows("ctid = '$entry' OR id % 10 = $round + 3");
 	cmp_ok(vacuum_work(), '<', 5, "round $round: a tenth of the rows go, with that of the entry");
-	is(dead_nodes(), 0, 'and are swept');
+	is(dead_nodes(), 0, 'and are freed');
 }
 is_clean('all others can still be reached');
 
 delete_rows('id % 10 = 7');
 like(
 	error_of($node, 'SET temp_file_limit = 0; VACUUM items'),
-	qr/WARNING:  the sweep of index "items_v" is put off: temporary file size/,
-	'a sweep without temporary space is put off');
+	qr/WARNING:  the repair of index "items_v" is put off: temporary file size/,
+	'a repair without temporary space is put off');
 is(dead_nodes(), 800, 'its nodes wait');
 is_clean('and the rows are gone all the same');
 query($node, 'VACUUM items');
-is(dead_nodes(), 0, 'the next VACUUM sweeps, though it has no row to remove');
+is(dead_nodes(), 0, 'the next VACUUM repairs, though it has no row to remove');
 
 # Neither the lists nor the codes fit in this memory, nor the index in these buffers.
 $node->append_conf('postgresql.conf', 'shared_buffers = 1MB');

@@ -130,7 +130,7 @@ $node->psql(
 like($messages, qr/statement timeout/, 'a batch is cancelled');
 is_linked('and is finished by the commit', 5000);
 
-# The first loader's rows are rolled back, swept, and their slots given to the second.
+# The first loader's rows are rolled back, freed, and their slots given to the second.
 my ($first, $second) = map { $node->background_psql('postgres') } 1, 2;
 
 create_items(2000);

@@ -85,7 +85,7 @@ is_left_by_reindex(Relation index)
 }
 
 /*
- * A sweep's work goes by all the nodes, and a build's by the living rows. Only the table's
+ * A repair's work goes by all the nodes, and a build's by the living rows. Only the table's
  * statistics know of rows that have died since the last VACUUM.
  */
 static bool

@@ -101,7 +101,7 @@ typedef struct FlashUpkeep
 	/* While a training runs, no row is added to a block below this. */
 	BlockNumber frozen_blocks;
 
-	uint64 dead_nodes; /* that wait for a sweep, as the last VACUUM counted them */
+	uint64 dead_nodes; /* that wait for a repair, as the last VACUUM counted them */
 
 	/* Rows that came while their codes were much worse than in training; see insert/drift.h. */
 	uint64 ill_coded_rows;

@@ -1,6 +1,6 @@
 /*
  * A graph, and a copy of its lists and of its codes in two temporary files, by node id. They take a
- * tenth of what fast nodes do, and are read in order, so a sweep can follow edges without going
+ * tenth of what fast nodes do, and are read in order, so a repair can follow edges without going
  * from page to page. A change that is made through the graph's store is copied too.
  */
 #ifndef FLASH_PG_VACUUM_GRAPH_COPY_H

@@ -1,4 +1,4 @@
-/* The sweep's pass that replaces the edges to dead nodes, each page in one record, in order. */
+/* The repair's pass that replaces the edges to dead nodes, each page in one record, in order. */
 #ifndef FLASH_PG_VACUUM_MEND_H
 #define FLASH_PG_VACUUM_MEND_H
 

@@ -17,11 +17,11 @@
 #include "pg/retrain/schedule.h"
 #include "pg/storage/lock.h"
 #include "pg/vacuum/shrink.h"
-#include "pg/vacuum/sweep.h"
+#include "pg/vacuum/repair.h"
 #include "pg/vacuum/upkeep.h"
 
 /*
- * A sweep rewrites most pages, so it waits until there is a dead node for so many rows. Sooner,
+ * A repair rewrites most pages, so it waits until there is a dead node for so many rows. Sooner,
  * each would cost more WAL; later, scans would pass through more of them, and the file would be
  * larger.
  */
@@ -53,57 +53,58 @@ report_drift(Relation index, const FlashGeneration *generation)
 }
 
 static void
-sweep(void *state)
+repair(void *state)
 {
 	const Upkeep *upkeep = state;
 
-	flash_sweep(upkeep->index, (size_t) upkeep->memory * 1024);
+	flash_repair_graph(upkeep->index, (size_t) upkeep->memory * 1024);
 }
 
 static void
-sweep_throttled(void *state)
+repair_throttled(void *state)
 {
-	flash_run_throttled(((Upkeep *) state)->throttle, sweep, state);
+	flash_run_throttled(((Upkeep *) state)->throttle, repair, state);
 }
 
 /* It needs temporary files, for want of which a VACUUM should not fail. */
 static void
-try_sweep(Upkeep *upkeep)
+try_repair(Upkeep *upkeep)
 {
 	ErrorData *error = NULL;
 
 	if (IsInParallelMode())
-		sweep_throttled(upkeep);
+		repair_throttled(upkeep);
 	else
-		error = flash_attempt(sweep_throttled, upkeep);
+		error = flash_attempt(repair_throttled, upkeep);
 	if (error == NULL)
 		return;
 	if (ERRCODE_TO_CATEGORY(error->sqlerrcode) != ERRCODE_INSUFFICIENT_RESOURCES)
 		ReThrowError(error);
 	flash_report_put_off(
-		WARNING, psprintf("the sweep of index \"%s\"", RelationGetRelationName(upkeep->index)),
+		WARNING, psprintf("the repair of index \"%s\"", RelationGetRelationName(upkeep->index)),
 		error, "The next VACUUM");
 }
 
 static bool
-is_sweep_due(const FlashMeta *meta)
+is_repair_due(const FlashMeta *meta)
 {
 	return meta->upkeep.dead_nodes * ROWS_PER_DEAD_NODE > meta->current.rows;
 }
 
-/* Where most of the file is dead or free, a build takes less than a sweep, and gives space back. */
+/* Where most of the file is dead or free, a build takes less than a repair, and gives space back.
+ */
 static bool
 should_train(Relation index, const FlashMeta *meta)
 {
 	FlashOptions options = flash_index_options(index);
 
 	return flash_wants_training(&meta->current, &options) ||
-		   (options.retrain && meta->current.rows >= FLASH_EXACT_ROWS && is_sweep_due(meta) &&
+		   (options.retrain && meta->current.rows >= FLASH_EXACT_ROWS && is_repair_due(meta) &&
 			flash_should_move_down(index));
 }
 
 /*
- * Training leaves the dead nodes behind, and so stands in for a sweep. It writes beside the old
+ * Training leaves the dead nodes behind, and so stands in for a repair. It writes beside the old
  * generation. If that was much the larger, a second training moves the new one into its place, so
  * that the rest of the file can be given back.
  */
@@ -128,8 +129,8 @@ keep_up(Upkeep *upkeep)
 	else if (upkeep->is_done && flash_has_drifted(&meta.current) &&
 			 meta.current.rows >= FLASH_EXACT_ROWS)
 		report_drift(index, &meta.current);
-	if (is_sweep_due(&meta))
-		try_sweep(upkeep);
+	if (is_repair_due(&meta))
+		try_repair(upkeep);
 	UnlockPage(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock);
 	flash_end_scratch(caller);
 }

@@ -1,4 +1,4 @@
-/* What VACUUM does for an index once it has finished with the table: training, or a sweep. */
+/* What VACUUM does for an index once it has finished with the table: training, or a repair. */
 #ifndef FLASH_PG_VACUUM_UPKEEP_H
 #define FLASH_PG_VACUUM_UPKEEP_H
 

@@ -1,6 +1,6 @@
 /*
  * Only the TIDs of dead rows must go at once. Their nodes go on routing until the upkeep that
- * follows finds enough of them to pay for a sweep.
+ * follows finds enough of them to pay for a repair.
  */
 #include "postgres.h"
 

@@ -1,6 +1,6 @@
 /*
  * A slot goes from live to dead to free, and docs/internals/concurrency.md argues why no edge to it
- * is left by then. A sweep that stops half-way leaves dead nodes, which the next one takes for its
+ * is left by then. A repair that stops half-way leaves dead nodes, which the next one takes for its
  * own.
  */
 #include "postgres.h"
@@ -13,9 +13,9 @@
 #include "pg/storage/lock.h"
 #include "pg/vacuum/graph_copy.h"
 #include "pg/vacuum/mend.h"
-#include "pg/vacuum/sweep.h"
+#include "pg/vacuum/repair.h"
 
-typedef struct Sweep
+typedef struct Repair
 {
 	FlashGraphCopy copy;
 	FlashLinker linker;
@@ -23,7 +23,7 @@ typedef struct Sweep
 	uint64_t *dead;
 	uint64_t *heads; /* members with twins, and tombstones */
 	uint64_t *upper; /* living nodes of the upper layers */
-} Sweep;
+} Repair;
 
 /* Whoever starts to link a node after this sees every dead node as dead, and adds no edge to one.
  */
@@ -35,27 +35,27 @@ wait_for_writers(Relation index)
 }
 
 static void
-note_node(Sweep *sweep, FlashNodeId id, const FlashNode *node)
+note_node(Repair *repair, FlashNodeId id, const FlashNode *node)
 {
 	if (node->state == FLASH_NODE_FREE)
 		return;
 	if (node->state == FLASH_NODE_DEAD)
-		flash_bit_set(sweep->dead, id);
+		flash_bit_set(repair->dead, id);
 	else if (node->level > 0)
-		flash_bit_set(sweep->upper, id);
+		flash_bit_set(repair->upper, id);
 	else if (node->role == FLASH_NODE_MEMBER &&
 			 (node->link != FLASH_NO_NODE || node->state == FLASH_NODE_TOMBSTONE))
-		flash_bit_set(sweep->heads, id);
+		flash_bit_set(repair->heads, id);
 }
 
 static void
-copy_graph(Sweep *sweep)
+copy_graph(Repair *repair)
 {
-	FlashGraph *graph = &sweep->copy.graph;
+	FlashGraph *graph = &repair->copy.graph;
 	uint32 per_page = graph->slots_per_page;
 	PGAlignedBlock image;
 
-	for (BlockNumber block = 0; block < sweep->limit / per_page; block++)
+	for (BlockNumber block = 0; block < repair->limit / per_page; block++)
 	{
 		Buffer buffer;
 
@@ -63,10 +63,10 @@ copy_graph(Sweep *sweep)
 		buffer = flash_lock_page(graph->index, block, BUFFER_LOCK_SHARE, flash_throttle.ring);
 		memcpy(image.data, BufferGetPage(buffer), BLCKSZ);
 		UnlockReleaseBuffer(buffer);
-		flash_copy_page(&sweep->copy, block,
+		flash_copy_page(&repair->copy, block,
 						flash_graph_owns(graph, image.data) ? image.data : NULL, true);
 		for (uint32 slot = 0; slot < per_page && flash_graph_owns(graph, image.data); slot++)
-			note_node(sweep, block * per_page + slot,
+			note_node(repair, block * per_page + slot,
 					  flash_page_slot(image.data, &graph->store.layout, slot));
 	}
 }
@@ -84,9 +84,10 @@ can_succeed(const FlashLayout *layout, const FlashNode *head, FlashNodeId twin_i
 
 /* Each gets an edge to the other, so that mending hands all the head's edges to the twin. */
 static void
-swap_roles(Sweep *sweep, FlashNodeId head_id, FlashNode *head, FlashNodeId twin_id, FlashNode *twin)
+swap_roles(Repair *repair, FlashNodeId head_id, FlashNode *head, FlashNodeId twin_id,
+		   FlashNode *twin)
 {
-	FlashGraph *graph = &sweep->copy.graph;
+	FlashGraph *graph = &repair->copy.graph;
 	const uint8 *head_code = flash_node_code(&graph->store.layout, head);
 	const uint8 *twin_code = flash_node_code(&graph->store.layout, twin);
 	int lane = Min(head->count, graph->store.layout.capacity - 1);
@@ -113,9 +114,9 @@ swap_roles(Sweep *sweep, FlashNodeId head_id, FlashNode *head, FlashNodeId twin_
  * tombstone stays.
  */
 static bool
-promote_twin(Sweep *sweep, FlashNodeId head_id, FlashNodeId twin_id)
+promote_twin(Repair *repair, FlashNodeId head_id, FlashNodeId twin_id)
 {
-	FlashGraph *graph = &sweep->copy.graph;
+	FlashGraph *graph = &repair->copy.graph;
 	uint32 per_page = graph->slots_per_page;
 	BlockNumber blocks[] = {head_id / per_page, twin_id / per_page};
 	int count = blocks[0] == blocks[1] ? 1 : 2;
@@ -136,7 +137,7 @@ promote_twin(Sweep *sweep, FlashNodeId head_id, FlashNodeId twin_id)
 	head = flash_graph_slot(graph, pages[0], blocks[0], head_id % per_page);
 	twin = flash_graph_slot(graph, pages[count - 1], blocks[1], twin_id % per_page);
 	if ((succeeds = can_succeed(&graph->store.layout, head, twin_id, twin)))
-		swap_roles(sweep, head_id, head, twin_id, twin);
+		swap_roles(repair, head_id, head, twin_id, twin);
 	for (int i = 0; i < count; i++)
 		memcpy(images[i].data, pages[i], BLCKSZ);
 	if (succeeds)
@@ -146,19 +147,19 @@ promote_twin(Sweep *sweep, FlashNodeId head_id, FlashNodeId twin_id)
 	for (int i = 0; i < count; i++)
 		UnlockReleaseBuffer(buffers[i]);
 	for (int i = 0; i < count && succeeds; i++)
-		flash_copy_page(&sweep->copy, blocks[i], images[i].data, true);
+		flash_copy_page(&repair->copy, blocks[i], images[i].data, true);
 	return succeeds;
 }
 
 /* The chain is followed in the copy. Returns false if it has nothing to mend. */
 static bool
-has_dead_link(Sweep *sweep, FlashNodeId head)
+has_dead_link(Repair *repair, FlashNodeId head)
 {
 	FlashNodeId id = head;
 
-	for (FlashNodeId steps = 0; id < sweep->limit && steps < sweep->limit; steps++)
+	for (FlashNodeId steps = 0; id < repair->limit && steps < repair->limit; steps++)
 	{
-		const FlashNode *list = flash_copied_list(&sweep->copy, id);
+		const FlashNode *list = flash_copied_list(&repair->copy, id);
 
 		if (list->state != FLASH_NODE_LIVE)
 			return true;
@@ -168,21 +169,21 @@ has_dead_link(Sweep *sweep, FlashNodeId head)
 }
 
 static void
-mend_twins(Sweep *sweep, FlashNodeId id)
+mend_twins(Repair *repair, FlashNodeId id)
 {
-	FlashStore *store = &sweep->copy.graph.store;
+	FlashStore *store = &repair->copy.graph.store;
 	FlashNode head;
 
 	if (flash_repair_twins(store, id))
 	{
-		flash_bit_set(sweep->dead, id);
+		flash_bit_set(repair->dead, id);
 		return;
 	}
 	head = *flash_read(store, id);
 	flash_release(store);
-	if (head.state == FLASH_NODE_TOMBSTONE && head.link < sweep->limit &&
-		promote_twin(sweep, id, head.link))
-		flash_bit_set(sweep->dead, id);
+	if (head.state == FLASH_NODE_TOMBSTONE && head.link < repair->limit &&
+		promote_twin(repair, id, head.link))
+		flash_bit_set(repair->dead, id);
 }
 
 /*
@@ -190,26 +191,26 @@ mend_twins(Sweep *sweep, FlashNodeId id)
  * node may lie before the one below it, so each layer has a pass.
  */
 static void
-bury_upper_nodes(Sweep *sweep)
+bury_upper_nodes(Repair *repair)
 {
-	FlashStore *store = &sweep->copy.graph.store;
+	FlashStore *store = &repair->copy.graph.store;
 
 	for (int level = 1; level < FLASH_MAX_LEVELS; level++)
-		for (FlashNodeId id = 0; id < sweep->limit; id++)
+		for (FlashNodeId id = 0; id < repair->limit; id++)
 		{
 			const FlashNode *list;
 
-			if (!flash_bit_test(sweep->upper, id))
+			if (!flash_bit_test(repair->upper, id))
 				continue;
 			flash_poll();
-			list = flash_copied_list(&sweep->copy, id);
+			list = flash_copied_list(&repair->copy, id);
 			if (list->level != level ||
 				(list->link != FLASH_NO_NODE &&
-				 !flash_bit_test_below(sweep->dead, sweep->limit, list->link)))
+				 !flash_bit_test_below(repair->dead, repair->limit, list->link)))
 				continue;
 			flash_node_bury(flash_write(store, id));
 			flash_commit(store);
-			flash_bit_set(sweep->dead, id);
+			flash_bit_set(repair->dead, id);
 		}
 }
 
@@ -218,65 +219,65 @@ bury_upper_nodes(Sweep *sweep)
  * down must then lead there. Layer 1 has too many nodes for this, and mostly several in a cluster.
  */
 static void
-bridge_below(Sweep *sweep, FlashNodeId id)
+bridge_below(Repair *repair, FlashNodeId id)
 {
-	const FlashNode *list = flash_copied_list(&sweep->copy, id);
+	const FlashNode *list = flash_copied_list(&repair->copy, id);
 	FlashNodeId below = list->link;
 	FlashNodeId starts[FLASH_MAX_NEIGHBOURS];
 	int level = list->level;
 	int edges = list->count;
 	int count = 0;
 
-	if (level < 2 || below >= sweep->limit)
+	if (level < 2 || below >= repair->limit)
 		return;
-	memcpy(starts, flash_node_ids(&sweep->copy.lists.layout, list), sizeof(FlashNodeId) * edges);
+	memcpy(starts, flash_node_ids(&repair->copy.lists.layout, list), sizeof(FlashNodeId) * edges);
 	for (int lane = 0; lane < edges; lane++)
-		if (starts[lane] < sweep->limit &&
-			flash_node_takes_edges(list = flash_copied_list(&sweep->copy, starts[lane]), level))
+		if (starts[lane] < repair->limit &&
+			flash_node_takes_edges(list = flash_copied_list(&repair->copy, starts[lane]), level))
 			starts[count++] = list->link;
-	if (flash_node_routes(flash_copied_list(&sweep->copy, below), level - 1))
-		flash_bridge_to(&sweep->linker, below, starts, count);
+	if (flash_node_routes(flash_copied_list(&repair->copy, below), level - 1))
+		flash_bridge_to(&repair->linker, below, starts, count);
 }
 
 /* The lowest id is best: the graph is traced in id order, and must reread what lies before. */
 static void
-replace_dead_entries(Sweep *sweep)
+replace_dead_entries(Repair *repair)
 {
-	FlashStore *store = &sweep->copy.graph.store;
-	FlashNodeId limit = sweep->copy.list_records.count;
+	FlashStore *store = &repair->copy.graph.store;
+	FlashNodeId limit = repair->copy.list_records.count;
 
 	for (int level = 0; level < FLASH_MAX_LEVELS; level++)
 	{
 		FlashNodeId entry = store->methods->entry(store, level);
 		FlashNodeId heir = 0;
 
-		if (!flash_bit_test_below(sweep->dead, sweep->limit, entry))
+		if (!flash_bit_test_below(repair->dead, repair->limit, entry))
 			continue;
 		while (heir < limit &&
-			   !flash_node_takes_edges(flash_copied_list(&sweep->copy, heir), level))
+			   !flash_node_takes_edges(flash_copied_list(&repair->copy, heir), level))
 			heir++;
 		store->methods->swap_entry(store, level, entry, heir < limit ? heir : FLASH_NO_NODE);
 	}
 }
 
 static void
-free_dead_slots(Sweep *sweep)
+free_dead_slots(Repair *repair)
 {
-	FlashGraph *graph = &sweep->copy.graph;
+	FlashGraph *graph = &repair->copy.graph;
 	FlashMetaEdit change;
 
-	for (FlashNodeId id = 0; id < sweep->limit; id++)
+	for (FlashNodeId id = 0; id < repair->limit; id++)
 	{
 		BlockNumber block = id / graph->slots_per_page;
 		FlashNodeId first = block * graph->slots_per_page;
 		Page page;
 
-		if (!flash_bit_test(sweep->dead, id))
+		if (!flash_bit_test(repair->dead, id))
 			continue;
 		flash_poll();
 		page = flash_graph_write_page(graph, block);
 		for (uint32 slot = 0; slot < graph->slots_per_page; slot++)
-			if (flash_bit_test(sweep->dead, first + slot))
+			if (flash_bit_test(repair->dead, first + slot))
 			{
 				FlashNode *node = flash_page_slot(page, &graph->store.layout, slot);
 
@@ -294,49 +295,49 @@ free_dead_slots(Sweep *sweep)
 }
 
 static void
-begin_sweep(Sweep *sweep, Relation index)
+begin_repair(Repair *repair, Relation index)
 {
-	FlashGraph *graph = &sweep->copy.graph;
+	FlashGraph *graph = &repair->copy.graph;
 	FlashOptions options = flash_index_options(index);
 
-	flash_graph_copy_open(&sweep->copy, index);
-	sweep->limit = graph->store.methods->limit(&graph->store);
-	sweep->dead = flash_alloc_zero(flash_bitmap_bytes(sweep->limit));
-	sweep->heads = flash_alloc_zero(flash_bitmap_bytes(sweep->limit));
-	sweep->upper = flash_alloc_zero(flash_bitmap_bytes(sweep->limit));
-	flash_linker_init(&sweep->linker, &graph->store, &graph->computer,
+	flash_graph_copy_open(&repair->copy, index);
+	repair->limit = graph->store.methods->limit(&graph->store);
+	repair->dead = flash_alloc_zero(flash_bitmap_bytes(repair->limit));
+	repair->heads = flash_alloc_zero(flash_bitmap_bytes(repair->limit));
+	repair->upper = flash_alloc_zero(flash_bitmap_bytes(repair->limit));
+	flash_linker_init(&repair->linker, &graph->store, &graph->computer,
 					  flash_rule_for(&options, &graph->meta.current, graph->model));
-	sweep->linker.gone = sweep->dead;
-	sweep->linker.gone_limit = sweep->limit;
+	repair->linker.gone = repair->dead;
+	repair->linker.gone_limit = repair->limit;
 }
 
 /* The first wait lets a node that died while it was being linked come to rest. */
 void
-flash_sweep(Relation index, size_t memory)
+flash_repair_graph(Relation index, size_t memory)
 {
 	FlashMeta meta = wait_for_writers(index);
-	Sweep sweep;
-	FlashGraph *graph = &sweep.copy.graph;
+	Repair repair;
+	FlashGraph *graph = &repair.copy.graph;
 
 	Assert(flash_holds_lock(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock));
 	if (!flash_is_trained(&meta.current))
 		return;
-	begin_sweep(&sweep, index);
-	copy_graph(&sweep);
-	for (FlashNodeId id = 0; id < sweep.limit; id++)
-		if (flash_bit_test(sweep.heads, id) && has_dead_link(&sweep, id))
-			mend_twins(&sweep, id);
-	bury_upper_nodes(&sweep);
+	begin_repair(&repair, index);
+	copy_graph(&repair);
+	for (FlashNodeId id = 0; id < repair.limit; id++)
+		if (flash_bit_test(repair.heads, id) && has_dead_link(&repair, id))
+			mend_twins(&repair, id);
+	bury_upper_nodes(&repair);
 
 	graph->meta = wait_for_writers(index);
 	graph->blocks = RelationGetNumberOfBlocks(index);
-	flash_graph_copy_flush(&sweep.copy);
-	flash_mend_graph(&sweep.copy, &sweep.linker, memory);
-	for (FlashNodeId id = 0; id < sweep.limit; id++)
-		if (flash_bit_test(sweep.upper, id) && flash_bit_test(sweep.dead, id))
-			bridge_below(&sweep, id);
-	replace_dead_entries(&sweep);
-	(void) flash_attach_unreachable_in(&sweep.copy.lists, &sweep.linker);
-	free_dead_slots(&sweep);
-	flash_graph_copy_close(&sweep.copy);
+	flash_graph_copy_flush(&repair.copy);
+	flash_mend_graph(&repair.copy, &repair.linker, memory);
+	for (FlashNodeId id = 0; id < repair.limit; id++)
+		if (flash_bit_test(repair.upper, id) && flash_bit_test(repair.dead, id))
+			bridge_below(&repair, id);
+	replace_dead_entries(&repair);
+	(void) flash_attach_unreachable_in(&repair.copy.lists, &repair.linker);
+	free_dead_slots(&repair);
+	flash_graph_copy_close(&repair.copy);
 }
