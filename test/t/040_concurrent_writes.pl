@@ -48,7 +48,7 @@ for my $case ([ 100, 'hnsw' ], map { [ 1200, $_ ] } @GRAPHS)
 	finish_clients(
 		start_clients(
 			$node, '-c 6 -t 150',
-			qw(insert@20 delete@22 update@10 vacuum@6 nearest@6 scan@2 check@2)),
+			qw(insert@20 delete@22 update@10 load@1 vacuum@6 nearest@6 scan@2 check@2)),
 		"$graph: $rows rows under inserts, deletes, VACUUM and scans");
 	is_sound($node, "$graph: $rows rows are sound afterwards");
 }

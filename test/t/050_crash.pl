@@ -51,7 +51,7 @@ sub recovers
 for my $graph (@LOGGED_KINDS)
 {
 	create_items($node, 1200, graph_options($graph), $graph ne 'nsg');
-	my $clients = start_clients($node, '-c 4 -T 600', qw(insert@20 update@5 delete@5 vacuum@1));
+	my $clients = start_clients($node, '-c 4 -T 600', qw(insert@20 load@1 update@5 delete@5 vacuum@1));
 	wait_until('count(*) > 1500 FROM items');
 	crash();
 	stop_clients($clients, "$graph: the writers meet no error before the crash");

@@ -1,4 +1,4 @@
-# Every prefix of the WAL is a valid index. Recovery is stopped at chosen records of an insert, a
+# Every prefix of the WAL is a valid index. Recovery is stopped at chosen records of an insert, a load, a
 # training and a VACUUM, which is what a crash there would leave.
 use strict;
 use warnings;
@@ -12,10 +12,10 @@ use Test::More;
 my $primary = start_live_node('primary', allows_streaming => 1, conf => 'wal_keep_size = 1GB');
 my $copies = 0;
 
-# Run the statements, and return the positions of the index's records.
+# Run the statements, and return the positions of the index's records of at least so many bytes.
 sub records_of
 {
-	my ($sql, $least) = @_;
+	my ($sql, $least, $bytes) = @_;
 	my $start = $primary->lsn('insert');
 
 	query($primary, $sql);
@@ -25,7 +25,8 @@ sub records_of
 			qw(pg_waldump --rmgr=Generic), "--start=$start", "--end=$end",
 			'--path=' . $primary->data_dir
 		]);
-	my @positions = $records =~ m{ lsn: ([0-9A-F]+/[0-9A-F]+)}g;
+	my @positions = map { m{tot\): +(\d+)/.* lsn: ([0-9A-F]+/[0-9A-F]+)} && $1 >= ($bytes // 0) ? $2 : () }
+	  split /\n/, $records;
 
 	die "no records for $sql" if @positions < ($least // 5);
 	return @positions;
@@ -79,10 +80,15 @@ for my $graph (@LOGGED_KINDS)
 		my @sharing = records_of("$insert(5000, 5000) AS i", 2);
 
 		$rows++;
-		recovers_before($sharing[1], "$rows|2", "$graph, a shared node whose entry names one row");
+		recovers_before($sharing[1], "$rows|2", "$graph, a node that is marked as shared before it is");
 	}
 
-	# A record for each page buries, about one for each node repairs, and one for each page frees.
+	# The long records of a load are its batch's: first the nodes' own edges, then the edges back.
+	my @batch = records_of("$insert(6001, 6400) AS i", 5, 1000);
+	recovers_before($batch[2], "$rows|2", "$graph, a batch whose nodes are partly linked");
+	recovers_before($batch[-1], "$rows|2", "$graph, a batch with some edges back") if $graph =~ /hnsw/;
+
+	# A record for each page buries, then one for each repairs, and one for each frees.
 	query($primary, 'DELETE FROM items WHERE id % 4 = 2');
 	$rows = query($primary, 'SELECT count(*) FROM items');
 	my @vacuum = records_of('VACUUM items');

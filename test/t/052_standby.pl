@@ -61,7 +61,7 @@ for my $graph (@LOGGED_KINDS)
 		REINDEX INDEX @{[ $graph eq 'nsg' ? 'CONCURRENTLY' : '' ]} items_v});
 
 	my $readers = start_clients($standby, '-c 2 -R 100 -T 600', qw(nearest@6 scan@2 check@1));
-	finish_clients(start_clients($primary, '-c 2 -t 60', qw(insert@5 delete@5 update@2 vacuum@1)),
+	finish_clients(start_clients($primary, '-c 2 -t 60', qw(insert@5 delete@5 load@1 update@2 vacuum@1)),
 		"$graph: the primary writes and vacuums");
 	agrees_after("writes and VACUUM on $graph", 'VACUUM (TRUNCATE off) items');
 	stop_clients($readers, "$graph: the standby's readers meet no error meanwhile");
@@ -86,7 +86,7 @@ my ($records) = run_command(
 	[ 'pg_waldump', "--start=$start", '--end=' . $primary->lsn('flush'), '--path=' . $primary->data_dir ]);
 my ($after_lock) = $records =~ /desc: LOCK (.*?)desc: COMMIT/s;
 
-unlike($after_lock // 'Generic', qr/Generic/, 'no sweep follows the truncation of the table');
+unlike($after_lock // 'Generic', qr/Generic/, 'no repair follows the truncation of the table');
 is(query($primary, 'SELECT sum(dead_nodes) FROM flash_hnsw_indexes'), 0, 'it has come before');
 my $answers = query($primary, $ANSWERS);
 $primary->stop;

@@ -32,7 +32,7 @@ for my $name ('direction, fast', 'direction, compact', 'offset, fast')
 		"$name: writers fill an index until it trains");
 	is(stat_of($primary, 'items_v', 'coding, layout'), "$coding|$layout", "$name: training chooses it");
 
-	my @mixed = qw(insert@20 delete@22 update@10 vacuum@6 nearest@6 scan@2 check@2);
+	my @mixed = qw(insert@20 delete@22 update@10 load@1 vacuum@6 nearest@6 scan@2 check@2);
 	finish_clients(start_clients($primary, '-c 4 -t 80', @mixed), "$name: writes, VACUUM and scans");
 	is_sound($primary, "$name: every row is found");
 

@@ -80,12 +80,23 @@ sub crash
 	return "-- crashed after $sql";
 }
 
+# The rows before the savepoint wait for their batch while those after it are undone.
+sub write_around_savepoint
+{
+	my $kept = insert();
+	my $undone = uncommitted_write() =~ s/BEGIN/SAVEPOINT s/r;
+
+	return "BEGIN; $kept; $undone; SELECT verify_scan('items', NULL); ROLLBACK TO s; COMMIT";
+}
+
 my @ACTIONS = (
 	(\&write_rows) x 10,
 	(sub { 'VACUUM (INDEX_CLEANUP on) items' }) x 4,
 	sub { uncommitted_write() . '; ROLLBACK' },
 	sub { 'UPDATE items SET v = v WHERE ' . (random_condition())[0] },
 	sub { 'CHECKPOINT' },
+	\&write_around_savepoint,
+	sub { "SET maintenance_work_mem = '1MB'; " . insert() },
 	\&crash);
 
 # A search this wide is exact, so the distances must be those of a sort.
