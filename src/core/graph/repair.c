@@ -148,7 +148,7 @@ find_heirs(FlashLinker *linker, FlashRemains *remains, const FlashNode *node, Fl
 			flash_find_lane(present, node->count, ids[i]) < 0 &&
 			(heirs->codes[heirs->count] = remains->code(remains, ids[i], node->level)) != NULL)
 		{
-			__builtin_prefetch(heirs->codes[heirs->count]);
+			flash_prefetch_bytes(heirs->codes[heirs->count], linker->computer->code_bytes + 63);
 			heirs->ids[heirs->count++] = ids[i];
 		}
 	heirs->codes[heirs->count] = dead_code;

@@ -47,6 +47,17 @@ dead_neighbours(FlashRemains *remains, FlashNodeId id, int *count)
 	return flash_node_ids(&mender->copy->lists.layout, list);
 }
 
+/* Their codes are wanted next, and lie far apart. */
+static const FlashNodeId *
+expect_dead_neighbours(FlashRemains *remains, FlashNodeId id, int *count)
+{
+	const FlashNodeId *ids = dead_neighbours(remains, id, count);
+
+	for (int i = 0; ids != NULL && i < *count; i++)
+		__builtin_prefetch(find_record(&((Mender *) remains)->codes, ids[i]));
+	return ids;
+}
+
 static const uint8 *
 member_code(FlashRemains *remains, FlashNodeId id, int level)
 {
@@ -190,7 +201,7 @@ flash_mend_graph(FlashGraphCopy *copy, FlashLinker *linker, size_t memory)
 	FlashNodeId copied = copy->code_records.count;
 	FlashNodeId limit = graph->store.methods->limit(&graph->store);
 	Mender mender = {
-		.remains = {dead_neighbours, member_code},
+		.remains = {expect_dead_neighbours, member_code},
 		.store = {&methods, *layout, false},
 		.copy = copy,
 		.linker = linker,
