@@ -83,6 +83,8 @@ for my $graph (@LOGGED_KINDS)
 		recovers_before($sharing[1], "$rows|2", "$graph, a node that is marked as shared before it is");
 	}
 
+	$rows++;
+
 	# The long records of a load are its batch's: first the nodes' own edges, then the edges back.
 	my @batch = records_of("$insert(6001, 6400) AS i", 5, 1000);
 	recovers_before($batch[2], "$rows|2", "$graph, a batch whose nodes are partly linked");

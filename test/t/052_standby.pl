@@ -80,7 +80,10 @@ agrees_after('a last VACUUM', 'DELETE FROM items WHERE id % 5 = 0; VACUUM items'
 query($primary, insert_rows(1000));
 my $start = $primary->lsn('insert');
 
-query($primary, 'DELETE FROM items WHERE id > (SELECT max(id) - 1000 FROM items); VACUUM items');
+query(
+	$primary, q{
+	DELETE FROM items WHERE ctid >= (SELECT percentile_disc(0.7) WITHIN GROUP (ORDER BY ctid) FROM items);
+	VACUUM items});
 catch_up();
 my ($records) = run_command(
 	[ 'pg_waldump', "--start=$start", '--end=' . $primary->lsn('flush'), '--path=' . $primary->data_dir ]);

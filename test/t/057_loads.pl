@@ -154,4 +154,11 @@ $first->query_safe(load(300) . 'COMMIT');
 is_linked('and a load that spans the training loses nothing', 5700);
 $_->quit for $first, $second;
 
+create_items(1100, 'retrain = on');
+like(
+	error_of($node, 'SET temp_file_limit = 0; BEGIN;' . load(4000) . 'COMMIT'),
+	qr/WARNING:  training of index "items_v" is put off/,
+	'a training fails at the commit of a block');
+is_linked('which links its rows instead', 5100);
+
 done_testing();

@@ -45,7 +45,7 @@ flash_insert(Relation index, Datum *values, bool *is_null, ItemPointer tid, Rela
 
 /* An index's expression may run anything, so the list can change during a training. */
 static void
-finish_loads(void)
+finish_loads(bool trains, bool links)
 {
 	for (int i = 0; i < list_length(flash_loads); i++)
 	{
@@ -54,20 +54,25 @@ finish_loads(void)
 
 		if (load->count == 0 || (index = try_relation_open(load->index, NoLock)) == NULL)
 			continue;
-		flash_train_after_load(index, load->node_rows);
-		flash_link_load(index);
+		if (trains)
+			flash_train_after_load(index, load->node_rows);
+		if (links)
+			flash_link_load(index);
 		relation_close(index, NoLock);
 	}
 }
 
+/*
+ * The server cannot roll a subtransaction back once a block is ending, so the COMMIT of a block has
+ * had its training before. Another library's callback may insert rows after this one.
+ */
 static void
 at_transaction_end(XactEvent event, void *unused)
 {
-	if (flash_loads == NIL)
-		return;
-	if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE)
+	flash_loads_are_closed = event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE;
+	if (flash_loads_are_closed && flash_loads != NIL)
 	{
-		finish_loads();
+		finish_loads(!IsTransactionBlock(), true);
 
 		/* The commit has already closed cursors, but an index's expression may have opened more. */
 		(void) PreCommit_Portals(event == XACT_EVENT_PRE_PREPARE);
@@ -88,7 +93,7 @@ static void
 start_executor(QueryDesc *query, int flags)
 {
 	if (flash_loads != NIL && query->plannedstmt->parallelModeNeeded)
-		finish_loads();
+		finish_loads(true, true);
 	if (next_executor_start != NULL)
 		next_executor_start(query, flags);
 	else
@@ -103,13 +108,23 @@ may_change_indexes(Node *statement)
 		   IsA(statement, ReindexStmt) || IsA(statement, DiscardStmt);
 }
 
+static bool
+ends_block(const Node *statement)
+{
+	return IsA(statement, TransactionStmt) &&
+		   (((const TransactionStmt *) statement)->kind == TRANS_STMT_COMMIT ||
+			((const TransactionStmt *) statement)->kind == TRANS_STMT_PREPARE);
+}
+
 static void
 process_utility(PlannedStmt *statement, const char *text, bool is_read_only,
 				ProcessUtilityContext context, ParamListInfo parameters,
 				QueryEnvironment *environment, DestReceiver *receiver, QueryCompletion *completion)
 {
 	if (flash_loads != NIL && IsTransactionState() && may_change_indexes(statement->utilityStmt))
-		finish_loads();
+		finish_loads(true, true);
+	else if (flash_loads != NIL && IsTransactionState() && ends_block(statement->utilityStmt))
+		finish_loads(true, false);
 	(next_process_utility != NULL ? next_process_utility : standard_ProcessUtility)(
 		statement, text, is_read_only, context, parameters, environment, receiver, completion);
 }

@@ -17,6 +17,7 @@
 #define CREDIT_FOR_SHARING 4
 
 List *flash_loads = NIL;
+bool flash_loads_are_closed = false;
 
 static FlashLoad *
 find_load(Relation index)
@@ -59,7 +60,7 @@ load_memory(void)
 static FlashEffort
 choose_effort(const FlashLoad *load, bool is_unchanged)
 {
-	if (is_unchanged || load->credit > 0)
+	if (is_unchanged || load->credit > 0 || flash_loads_are_closed)
 		return FLASH_LINK;
 	return load->rows % FULL_CREDIT == 0 ? FLASH_SHARE : FLASH_STORE;
 }

@@ -28,6 +28,9 @@ typedef struct FlashLoad
 /* Of FlashLoad, for the current transaction. */
 extern List *flash_loads;
 
+/* Set once the transaction has finished its loads. Any later row is linked at once. */
+extern bool flash_loads_are_closed;
+
 /* Index a row as part of the transaction's load, which is returned. */
 extern FlashLoad *flash_load_row(Relation index, const Datum *values, const bool *is_null,
 								 ItemPointer tid, bool is_unchanged, FlashInsertion *insertion);

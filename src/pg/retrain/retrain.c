@@ -32,7 +32,10 @@
  */
 #define TURN_ROWS ((uint64) 2 * MaxBackends)
 
-/* Tries for a moment without batches. After these, new batches must wait for the switch. */
+/*
+ * Tries for a moment without batches. After these, VACUUM has new batches wait for the switch. A
+ * writer goes on trying, as it could not keep to its deadline while it queued for the lock.
+ */
 #define POLITE_TRIES 4
 
 typedef struct Retraining
@@ -216,7 +219,7 @@ switch_generation(Retraining *retraining, const FlashMeta *meta, FlashSpool *fur
 	flash_inserter_init(&retraining->inserter, successor, &retraining->build.spec->options);
 	(void) load_rows(retraining, further, FLASH_LINK);
 	for (int tries = 1; !hand_over(retraining); tries++)
-		if (tries < POLITE_TRIES)
+		if (tries < POLITE_TRIES || !cost_delay)
 			flash_wait_out(successor->index, FLASH_LOCK_BATCHES);
 		else
 			flash_lock(successor->index, FLASH_LOCK_BATCHES, ExclusiveLock);

@@ -5,6 +5,7 @@
 #include "utils/guc.h"
 #include "utils/wait_event.h"
 
+#include "core/base/host.h"
 #include "pg/base/compatibility.h"
 #include "pg/storage/lock.h"
 
@@ -70,7 +71,7 @@ flash_wait_out(Relation index, FlashLock lock)
 		(void) WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, WATCH_INTERVAL,
 						 PG_WAIT_EXTENSION);
 		ResetLatch(MyLatch);
-		CHECK_FOR_INTERRUPTS();
+		flash_poll();
 	}
 	pfree(holders);
 }

@@ -42,8 +42,8 @@ truncate_option(void)
 	return found;
 }
 
-static bool
-may_truncate(Relation index)
+bool
+flash_may_truncate(Relation index)
 {
 	Relation table = table_open(index->rd_index->indrelid, NoLock);
 	DefElem *option = truncate_option();
@@ -80,7 +80,7 @@ flash_should_move_down(Relation index)
 	FlashMeta meta = flash_meta_read(index);
 
 	return RelationGetNumberOfBlocks(index) > BLOAT_FACTOR * flash_pages_needed(index, &meta) &&
-		   may_truncate(index) && !has_free_end(index, meta.current.number);
+		   flash_may_truncate(index) && !has_free_end(index, meta.current.number);
 }
 
 static bool
@@ -106,9 +106,16 @@ truncate_some(Relation index, uint32 generation, BufferAccessStrategy ring)
 	BlockNumber blocks = before;
 	bool is_wanted = false;
 
-	while (!is_wanted && is_free(index, blocks - 1, generation, ring))
+	while (!is_wanted)
 	{
 		CHECK_FOR_INTERRUPTS();
+
+		/* The kernel does not read ahead backwards. */
+		if ((before - blocks) % PAGES_PER_LOOK == 0)
+			for (BlockNumber block = blocks - Min(blocks, PAGES_PER_LOOK); block < blocks; block++)
+				(void) PrefetchBuffer(index, MAIN_FORKNUM, block);
+		if (!is_free(index, blocks - 1, generation, ring))
+			break;
 		blocks--;
 		is_wanted = (before - blocks) % PAGES_PER_LOOK == 0 &&
 					LockHasWaitersRelation(index, AccessExclusiveLock);
@@ -123,7 +130,7 @@ void
 flash_shrink(Relation index, BufferAccessStrategy ring)
 {
 	uint32 generation = flash_meta_read(index).current.number;
-	bool is_done = !has_free_end(index, generation) || !may_truncate(index);
+	bool is_done = !has_free_end(index, generation) || !flash_may_truncate(index);
 
 	while (!is_done && lock_out_others(index))
 	{

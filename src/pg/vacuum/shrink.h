@@ -5,6 +5,9 @@
 #include "storage/buf.h"
 #include "utils/relcache.h"
 
+/* Do the table and the running VACUUM allow truncation? */
+extern bool flash_may_truncate(Relation index);
+
 /* Is the file well over twice what its rows need, and could it shrink but for where they lie? */
 extern bool flash_should_move_down(Relation index);
 

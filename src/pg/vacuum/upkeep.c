@@ -6,6 +6,7 @@
 #include "access/xlog.h"
 #include "miscadmin.h"
 #include "postmaster/autovacuum.h"
+#include "storage/proc.h"
 #include "utils/memutils.h"
 #include "utils/portal.h"
 
@@ -26,6 +27,10 @@
  * larger.
  */
 #define ROWS_PER_DEAD_NODE 16
+
+/* The server truncates a table by at least so many pages, or this share of it. */
+#define TRUNCATED_PAGES 1000
+#define TRUNCATED_ONE_IN 16
 
 typedef struct Upkeep
 {
@@ -70,12 +75,8 @@ repair_throttled(void *state)
 static void
 try_repair(Upkeep *upkeep)
 {
-	ErrorData *error = NULL;
+	ErrorData *error = flash_attempt(repair_throttled, upkeep);
 
-	if (IsInParallelMode())
-		repair_throttled(upkeep);
-	else
-		error = flash_attempt(repair_throttled, upkeep);
 	if (error == NULL)
 		return;
 	if (ERRCODE_TO_CATEGORY(error->sqlerrcode) != ERRCODE_INSUFFICIENT_RESOURCES)
@@ -117,17 +118,15 @@ keep_up(Upkeep *upkeep)
 
 	flash_lock(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock);
 	meta = flash_meta_read(index);
-	upkeep->is_done = !IsInParallelMode();
+	upkeep->is_done = true;
 	if (should_train(index, &meta))
 	{
-		if (!IsInParallelMode() &&
-			flash_try_training(index, upkeep->memory, upkeep->throttle, false) &&
+		if (flash_try_training(index, upkeep->memory, upkeep->throttle, false) &&
 			flash_should_move_down(index))
 			(void) flash_try_training(index, upkeep->memory, upkeep->throttle, false);
 		meta = flash_meta_read(index);
 	}
-	else if (upkeep->is_done && flash_has_drifted(&meta.current) &&
-			 meta.current.rows >= FLASH_EXACT_ROWS)
+	else if (flash_has_drifted(&meta.current) && meta.current.rows >= FLASH_EXACT_ROWS)
 		report_drift(index, &meta.current);
 	if (is_repair_due(&meta))
 		try_repair(upkeep);
@@ -135,13 +134,25 @@ keep_up(Upkeep *upkeep)
 	flash_end_scratch(caller);
 }
 
+/* The table is frozen, so whoever waits for it may now cancel this worker like any other. */
+static void
+stop_preventing_wraparound(void)
+{
+	if (!(MyProc->statusFlags & PROC_VACUUM_FOR_WRAPAROUND))
+		return;
+	LWLockAcquire(ProcArrayLock, LW_EXCLUSIVE);
+	MyProc->statusFlags &= ~PROC_VACUUM_FOR_WRAPAROUND;
+	ProcGlobal->statusFlags[MyProc->pgxactoff] = MyProc->statusFlags;
+	LWLockRelease(ProcArrayLock);
+}
+
 /*
  * VACUUM gives each table a transaction. Just before that commits it has left parallel mode, in
  * which errors cannot be caught, and has advanced relfrozenxid, which not even a cancel takes back.
  * It has made all its passes over the index, and still has its locks, its ring and its cost delay.
  *
- * A standby holds the lock of a truncation until the commit, though, so no long work may follow
- * one.
+ * A try at truncation takes a transaction ID, though, and a standby minds that and the lock until
+ * the commit. No long work may follow one.
  */
 static void
 at_transaction_end(XactEvent event, void *unused)
@@ -152,22 +163,25 @@ at_transaction_end(XactEvent event, void *unused)
 	scheduled = NIL;
 	if (event != XACT_EVENT_PRE_COMMIT || upkeeps == NIL)
 		return;
+	stop_preventing_wraparound();
 	foreach (cell, upkeeps)
 	{
 		Upkeep *upkeep = lfirst(cell);
 
 		upkeep->index = index_open(upkeep->id, RowExclusiveLock);
 		if (!upkeep->is_done &&
-			!(XLogStandbyInfoActive() && (MyXactFlags & XACT_FLAGS_ACQUIREDACCESSEXCLUSIVELOCK)))
+			!(XLogStandbyInfoActive() && TransactionIdIsValid(GetTopTransactionIdIfAny())))
 			keep_up(upkeep);
 	}
 	foreach (cell, upkeeps)
 	{
 		Upkeep *upkeep = lfirst(cell);
 
-		flash_lock(upkeep->index, FLASH_LOCK_MAINTENANCE, ExclusiveLock);
-		flash_shrink(upkeep->index, upkeep->throttle.ring);
-		UnlockPage(upkeep->index, FLASH_LOCK_MAINTENANCE, ExclusiveLock);
+		if (ConditionalLockPage(upkeep->index, FLASH_LOCK_MAINTENANCE, ExclusiveLock))
+		{
+			flash_shrink(upkeep->index, upkeep->throttle.ring);
+			UnlockPage(upkeep->index, FLASH_LOCK_MAINTENANCE, ExclusiveLock);
+		}
 		index_close(upkeep->index, NoLock);
 	}
 
@@ -175,27 +189,34 @@ at_transaction_end(XactEvent event, void *unused)
 	(void) PreCommit_Portals(false);
 }
 
-/* Is the table's last page empty, so that VACUUM may go on to cut it off? */
 static bool
-may_truncate_table(const IndexVacuumInfo *info)
+is_empty_page(Relation table, BlockNumber block, BufferAccessStrategy ring)
+{
+	Buffer buffer = ReadBufferExtended(table, MAIN_FORKNUM, block, RBM_NORMAL, ring);
+	Page page = BufferGetPage(buffer);
+	bool is_empty = true;
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	for (OffsetNumber item = FirstOffsetNumber; item <= PageGetMaxOffsetNumber(page); item++)
+		is_empty &= !ItemIdIsNormal(PageGetItemId(page, item));
+	UnlockReleaseBuffer(buffer);
+	return is_empty;
+}
+
+/* Does enough of the table's end seem empty for VACUUM to go on and cut it off? */
+static bool
+expects_truncation(const IndexVacuumInfo *info)
 {
 	Relation table = table_open(info->index->rd_index->indrelid, NoLock);
 	BlockNumber blocks = RelationGetNumberOfBlocks(table);
-	bool is_empty = blocks > 0 && table->rd_tableam == GetHeapamTableAmRoutine();
+	BlockNumber least = Max(Min(TRUNCATED_PAGES, blocks / TRUNCATED_ONE_IN), 1);
+	bool expects = blocks > 0 && table->rd_tableam == GetHeapamTableAmRoutine() &&
+				   flash_may_truncate(info->index) &&
+				   is_empty_page(table, blocks - 1, info->strategy) &&
+				   is_empty_page(table, blocks - least, info->strategy);
 
-	if (is_empty)
-	{
-		Buffer buffer =
-			ReadBufferExtended(table, MAIN_FORKNUM, blocks - 1, RBM_NORMAL, info->strategy);
-		Page page = BufferGetPage(buffer);
-
-		LockBuffer(buffer, BUFFER_LOCK_SHARE);
-		for (OffsetNumber item = FirstOffsetNumber; item <= PageGetMaxOffsetNumber(page); item++)
-			is_empty &= !ItemIdIsNormal(PageGetItemId(page, item));
-		UnlockReleaseBuffer(buffer);
-	}
 	table_close(table, NoLock);
-	return is_empty;
+	return expects;
 }
 
 void
@@ -218,6 +239,7 @@ flash_schedule_upkeep(const IndexVacuumInfo *info)
 	};
 	scheduled = lappend(scheduled, upkeep);
 	MemoryContextSwitchTo(caller);
-	if (may_truncate_table(info))
+	if (XLogStandbyInfoActive() && !IsInParallelMode() &&
+		!(MyProc->statusFlags & PROC_VACUUM_FOR_WRAPAROUND) && expects_truncation(info))
 		keep_up(upkeep);
 }
