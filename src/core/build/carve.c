@@ -117,6 +117,7 @@ link_leaf(FlashCarver *carver, const FlashOutline **rows, int count, int copies)
 	FlashLeaf *leaf = carver->leaf;
 	int k = FLASH_MIN(FLASH_DIVIDE_UP(carver->carving.offers, copies), MAX_TAKEN);
 	int length = k + FLASH_MAX(k - FEWER_EARLIER, 1);
+	FlashNear taken[FLASH_MAX_NEAREST] = {0};
 
 	order_by_turn(leaf, rows, count, carver->first_slot);
 	flash_candidates_set(&carver->candidates, leaf->rows, count);
@@ -124,7 +125,6 @@ link_leaf(FlashCarver *carver, const FlashOutline **rows, int count, int copies)
 	for (int i = 0; i < count; i++)
 	{
 		const FlashNear *nearest = leaf->nearest + i * length;
-		FlashNear taken[FLASH_MAX_NEAREST];
 		FlashOffer offers[2 * FLASH_MAX_NEAREST];
 		int edges = 0;
 

@@ -92,7 +92,7 @@ sort_by_counting(const FlashPooled *entries, int count, FlashPooled *restrict so
 {
 	uint32_t keys[FLASH_ROUND_UP(MAX_ROOM, 16)];
 
-	memset(keys + count / 16 * 16, 0, sizeof(uint32_t) * (count % 16 > 0 ? 16 : 0));
+	memset(keys, 0, sizeof(uint32_t) * FLASH_ROUND_UP(count, 16));
 	for (int i = 0; i < count; i++)
 		keys[i] = (uint32_t) (entries[i] >> 32);
 	for (int first = 0; first < count; first += 16)

@@ -15,10 +15,10 @@ pick_count(uint64 rows)
 
 /* One row from each of as many equal stretches as there are picks, so that everyone agrees. */
 static uint64
-picked_row(uint64 rows, int pick)
+picked_row(uint64 rows, int pick, int picks)
 {
-	uint64 first = rows * pick / pick_count(rows);
-	uint64 end = rows * (pick + 1) / pick_count(rows);
+	uint64 first = rows * pick / picks;
+	uint64 end = rows * (pick + 1) / picks;
 
 	return first + flash_mix(pick) % (end - first);
 }
@@ -65,7 +65,8 @@ flash_pick_rows(FlashBuild *build, FlashSpool *spool)
 		int query = pick / PICKS_PER_QUERY;
 		int place = (pick + 1) % PICKS_PER_QUERY == 0 ? sampled + query : pick - query;
 
-		flash_read_rows(&rows, picked_row(rows.total, pick), 1,
+		Assert(pick < picked.count && pick >= 0);
+		flash_read_rows(&rows, picked_row(rows.total, pick, picked.count), 1,
 						build->picked_rows + spool->record_size * place);
 	}
 	flash_barrier(&build->participant);
