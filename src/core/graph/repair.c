@@ -201,6 +201,12 @@ flash_mend_edges(FlashLinker *linker, FlashRemains *remains, FlashNodeId id, Fla
 	int wanted = kept > 0 ? SUBSTITUTES : FLASH_MAX(layout->capacity / lost, SUBSTITUTES);
 	Heirs heirs;
 
+	/* The far edges of an upper layer join the clusters, and near heirs must not crowd them out. */
+	if (node->level > 0)
+	{
+		fill = layout->capacity;
+		wanted = kept > 0 ? 1 : wanted;
+	}
 	linker->id = id;
 	linker->selector.count = 0;
 	linker->computer->make_table(linker->computer, flash_node_code(layout, node), linker->table);

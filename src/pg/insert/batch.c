@@ -12,8 +12,8 @@
 #include "core/build/locality.h"
 #include "pg/insert/batch.h"
 #include "pg/insert/drift.h"
+#include "pg/insert/promote.h"
 #include "pg/storage/codes.h"
-#include "pg/storage/directory_write.h"
 
 /* Offers that a row makes, about. Memory is reserved for so many. */
 #define OFFERS_PER_ROW 12
@@ -542,27 +542,4 @@ flash_relink_batch(FlashGraph *graph, FlashLinkRule rule, const FlashNodeId *ids
 			flash_relink(&linker, ids[i], FLASH_FROM_ABOVE);
 	}
 	flash_linker_free(&linker);
-}
-
-void
-flash_promote(FlashGraph *graph, FlashLinker *linker, FlashNodeId id, uint64_t random)
-{
-	const FlashLayout *layout = &graph->store.layout;
-	FlashNode *node;
-	int level = 1;
-
-	if (graph->meta.current.graph != FLASH_GRAPH_HNSW)
-		return;
-	node = palloc(layout->size);
-	do
-	{
-		const FlashNode *below = flash_read(&graph->store, id);
-
-		flash_node_init_above(layout, node, level, id, below->row, flash_node_code(layout, below));
-		flash_release(&graph->store);
-		id = flash_graph_add(graph, node);
-		flash_directory_add(graph, id, node);
-		flash_link(linker, id);
-	} while (++level < FLASH_MAX_LEVELS && flash_random(&random) % FLASH_FANOUT == 0);
-	pfree(node);
 }

@@ -35,8 +35,4 @@ extern void flash_link_batch(FlashGraph *graph, FlashLinkRule rule, FlashNodeId 
 extern void flash_relink_batch(FlashGraph *graph, FlashLinkRule rule, const FlashNodeId *ids,
 							   size_t count);
 
-/* Give a member of layer 0 a node on the next layer, and by chance on higher ones, if there are
- * any. */
-extern void flash_promote(FlashGraph *graph, FlashLinker *linker, FlashNodeId id, uint64_t random);
-
 #endif

@@ -6,6 +6,7 @@
 #include "pg/catalog/key.h"
 #include "pg/insert/batch.h"
 #include "pg/insert/inserter.h"
+#include "pg/insert/promote.h"
 #include "pg/storage/directory_write.h"
 #include "pg/storage/lock.h"
 #include "pg/storage/unranked.h"
