@@ -198,7 +198,8 @@ flash_mend_edges(FlashLinker *linker, FlashRemains *remains, FlashNodeId id, Fla
 	int lost = flash_count_lost_edges(linker, node);
 	int kept = node->count - lost;
 	int fill = kept > 0 ? FLASH_MIN(node->count, linker->rule.fill) : linker->rule.fill;
-	int wanted = kept > 0 ? SUBSTITUTES : FLASH_MAX(layout->capacity / lost, SUBSTITUTES);
+	int wanted =
+		kept > 0 ? SUBSTITUTES : FLASH_MAX(layout->capacity / FLASH_MAX(lost, 1), SUBSTITUTES);
 	Heirs heirs;
 
 	/* The far edges of an upper layer join the clusters, and near heirs must not crowd them out. */

@@ -112,7 +112,7 @@ name_codes(Mender *mender, const FlashNodeId *ids, int count)
 
 		if (heir != NULL || mender->store.layout.compact)
 			fits &= name(&mender->codes, ids[lane]);
-		for (int i = 0; i < heirs; i++)
+		for (int i = 0; heir != NULL && i < heirs; i++)
 			fits &= is_gone(mender, heir[i]) || name(&mender->codes, heir[i]);
 	}
 	return fits;

@@ -195,9 +195,11 @@ is_empty_page(Relation table, BlockNumber block, BufferAccessStrategy ring)
 	Buffer buffer = ReadBufferExtended(table, MAIN_FORKNUM, block, RBM_NORMAL, ring);
 	Page page = BufferGetPage(buffer);
 	bool is_empty = true;
+	OffsetNumber last;
 
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	for (OffsetNumber item = FirstOffsetNumber; item <= PageGetMaxOffsetNumber(page); item++)
+	last = PageGetMaxOffsetNumber(page);
+	for (OffsetNumber item = FirstOffsetNumber; item <= last; item++)
 		is_empty &= !ItemIdIsNormal(PageGetItemId(page, item));
 	UnlockReleaseBuffer(buffer);
 	return is_empty;
