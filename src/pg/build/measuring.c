@@ -4,11 +4,39 @@
 #include "pg/build/measuring.h"
 #include "pg/build/rows.h"
 
-/* Run the open queries, and pool everyone's hits. */
-static void
-run_round(FlashParticipant *participant, const FlashTuner *tuner, FlashStore *store,
-		  FlashCalibration *calibration)
+typedef struct Measuring
 {
+	FlashParticipant *participant;
+	const FlashTuner *tuner;
+	FlashStore *store;
+	FlashCalibration calibration;
+	FlashEncoder encoder;
+	FlashLinker linker;
+	uint8 *code;
+	double log_spacing; /* the sum over this participant's queries */
+} Measuring;
+
+/* What an insert of the query would find. */
+static double
+measure_spacing(Measuring *measuring, int query)
+{
+	FlashSketchArray sketch = flash_sketch_slice(&measuring->tuner->queries, query, 1);
+
+	flash_encode(&measuring->encoder, &sketch, measuring->code);
+	flash_link_search(&measuring->linker, measuring->code);
+	return flash_log_spacing(&measuring->linker);
+}
+
+/*
+ * Run the open queries, and pool everyone's hits. The first round, in which all are open, also
+ * measures each one's spacing while its pages are at hand.
+ */
+static void
+run_round(Measuring *measuring)
+{
+	FlashParticipant *participant = measuring->participant;
+	FlashCalibration *calibration = &measuring->calibration;
+	const FlashTuner *tuner = measuring->tuner;
 	FlashSearchOptions options = {.ef_search = calibration->ef_search, .rows = PG_UINT64_MAX};
 	uint8 hits[FLASH_MAX_TUNING_QUERIES] = {0};
 	uint8 *all;
@@ -21,7 +49,10 @@ run_round(FlashParticipant *participant, const FlashTuner *tuner, FlashStore *st
 		if (!flash_query_is_open(calibration, query))
 			continue;
 		options.left_out = &flash_payload_at(&tuner->queries, query)->row;
-		hits[query] = flash_tuner_hits(tuner, store, query, &tuner->truths[query], options);
+		hits[query] =
+			flash_tuner_hits(tuner, measuring->store, query, &tuner->truths[query], options);
+		if (calibration->failed.ef_search == 0)
+			measuring->log_spacing += measure_spacing(measuring, query);
 		flash_report_progress(participant, 1);
 	}
 	all = flash_gather(participant, hits, sizeof(hits));
@@ -31,48 +62,34 @@ run_round(FlashParticipant *participant, const FlashTuner *tuner, FlashStore *st
 	flash_calibration_report(calibration, hits);
 }
 
-/* The mean of what an insert of each query would find. */
-static double
-measure_spacing(FlashBuild *build, const FlashSketchArray *queries, FlashStore *store)
-{
-	uint8 *code = palloc(build->layout.own_code_bytes);
-	double log_spacing = 0;
-	FlashEncoder encoder;
-	FlashLinker linker;
-	FlashSteps steps;
-
-	flash_encoder_init(&encoder, &build->model, build->kernels);
-	flash_linker_init(
-		&linker, store, &build->computer,
-		flash_hnsw_rule(build->layout.capacity, build->spec->options.ef_construction));
-	while (flash_claim_steps(&build->participant, queries->count, 1, &steps))
-	{
-		FlashSketchArray query = flash_sketch_slice(queries, (int) steps.first, 1);
-
-		flash_encode(&encoder, &query, code);
-		flash_link_search(&linker, code);
-		log_spacing += flash_log_spacing(&linker);
-	}
-	flash_linker_free(&linker);
-	flash_encoder_free(&encoder);
-	return flash_sum(&build->participant, log_spacing) / queries->count;
-}
-
 void
 flash_build_measure(FlashBuild *build, const FlashTuner *tuner, FlashGraph *graph)
 {
 	FlashGeneration *generation = &graph->meta.current;
+	const FlashOptions *options = &build->spec->options;
 	int queries = tuner->queries.count;
-	FlashCalibration calibration = flash_calibration_begin(
-		queries, flash_calibration_target(queries, build->spec->options.target_recall));
+	Measuring measuring = {
+		.participant = &build->participant,
+		.tuner = tuner,
+		.store = &graph->store,
+		.calibration = flash_calibration_begin(
+			queries, flash_calibration_target(queries, options->target_recall)),
+		.code = palloc(build->layout.own_code_bytes),
+	};
 
 	graph->blocks = RelationGetNumberOfBlocks(graph->index);
-	while (!calibration.done)
-		run_round(&build->participant, tuner, &graph->store, &calibration);
-	generation->ef_search = calibration.ef_search;
-	generation->tuned_recall = (float4) calibration.recall;
+	flash_encoder_init(&measuring.encoder, &build->model, build->kernels);
+	flash_linker_init(&measuring.linker, &graph->store, &build->computer,
+					  flash_hnsw_rule(build->layout.capacity, options->ef_construction));
+	while (!measuring.calibration.done)
+		run_round(&measuring);
+	flash_linker_free(&measuring.linker);
+	flash_encoder_free(&measuring.encoder);
+
+	generation->ef_search = measuring.calibration.ef_search;
+	generation->tuned_recall = (float4) measuring.calibration.recall;
 	if (graph->meta.version >= 2)
 		generation->trained_log_spacing = generation->recent_log_spacing =
-			(float4) measure_spacing(build, &tuner->queries, &graph->store);
+			(float4) (flash_sum(&build->participant, measuring.log_spacing) / queries);
 	flash_graph_unpin(graph);
 }

@@ -20,7 +20,8 @@
 /* Values in the range of a scan that is expected to go on. */
 #define RANGE_VALUES 1024
 
-#define READ_AHEAD_BLOCKS 32
+/* Enough for several reads to be under way at once. */
+#define READ_AHEAD_BLOCKS 128
 
 /* The columns of every TOAST table. */
 enum
