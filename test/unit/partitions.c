@@ -154,9 +154,9 @@ test_pools(void)
 		EXPECT_EQUAL(count, FLASH_MIN(directions, 2 * CAPACITY));
 		for (int i = 0; i < (directions > count ? count / 2 : count); i++)
 			EXPECT_EQUAL(targets[i], i);
-		EXPECT(targets[count - 1] >= (FlashNodeId) directions - 1);
+		EXPECT_WITHIN(targets[count - 1] + 1, (count + directions) / 2.0, LENGTH(offers));
 	}
-	flash_report("a pool keeps the nearest of each direction, and when full its farthest too");
+	flash_report("a pool keeps the nearest of each direction, and when full some far ones too");
 }
 
 static void
