@@ -52,7 +52,7 @@ is( result_of(
 		SELECT count(*) FROM pg_amop
 			JOIN pg_am ON pg_am.oid = amopmethod JOIN pg_operator ON pg_operator.oid = amopopr
 		WHERE amname = 'flash_hnsw' AND oprnamespace = '"Else where"'::regnamespace}),
-	8,
+	10,
 	"the classes use pgvector's operators, in a schema off the search path");
 
 is( result_of(

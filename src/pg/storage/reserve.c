@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include <fcntl.h>
+#include <unistd.h>
 
 #include "access/xlog.h"
 #include "access/xloginsert.h"
