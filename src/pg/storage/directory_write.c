@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "pg/storage/change.h"
 #include "pg/storage/directory_write.h"
 
 static FlashEdit
@@ -84,14 +85,9 @@ provide_map(FlashGraph *graph, FlashDirectoryPlace map)
 static void
 update_leaf(FlashGraph *graph, Buffer buffer, size_t offset, const void *entries, size_t size)
 {
-	FlashEdit edit;
-
 	Assert(offset + size <= FLASH_DIRECTORY_ROOM);
-	if (memcmp(flash_directory_page(BufferGetPage(buffer))->entries + offset, entries, size) == 0)
-		return;
-	edit = flash_edit(graph->index, buffer);
-	memcpy(flash_directory_page(edit.page)->entries + offset, entries, size);
-	GenericXLogFinish(edit.state);
+	flash_change_page(graph->index, buffer,
+					  flash_directory_page(BufferGetPage(buffer))->entries + offset, entries, size);
 }
 
 /* Store a run that lies within one leaf, and empty it. */

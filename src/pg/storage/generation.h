@@ -15,6 +15,14 @@ typedef struct FlashPin
 	BlockNumber block;
 } FlashPin;
 
+/* A copy of the part of a page that is held for writing. */
+typedef struct FlashDraft
+{
+	void *place;
+	const void *bytes;
+	size_t size;
+} FlashDraft;
+
 typedef struct FlashGraph
 {
 	FlashStore store;
@@ -31,7 +39,7 @@ typedef struct FlashGraph
 
 	FlashPin pins[FLASH_BEAM]; /* most recently used first */
 	Buffer held;
-	FlashEdit edit;
+	FlashDraft draft;
 	struct FlashCodeCache *codes; /* for compact nodes; see codes.h */
 	FlashMisses misses;
 	BlockNumber target_block; /* where the last node was added */

@@ -5,9 +5,13 @@
 #include "storage/smgr.h"
 
 #include "pg/base/settings.h"
+#include "pg/storage/change.h"
 #include "pg/storage/codes.h"
 #include "pg/storage/graph.h"
 #include "pg/storage/model_pages.h"
+
+/* A process holds one node or page for writing at a time. */
+static PGAlignedBlock draft_room;
 
 /* Pin `block` unless it is pinned already, in place of the least recently used. */
 inline Buffer
@@ -119,32 +123,31 @@ graph_write(FlashStore *store, FlashNodeId id)
 
 	if (unlikely(node == NULL))
 		report_missing_node(graph, id);
-	graph->edit = flash_edit(graph->index, graph->held);
-	return flash_page_slot(graph->edit.page, &store->layout, id % graph->slots_per_page);
+	graph->draft = (FlashDraft){node, draft_room.data, store->layout.size};
+	return memcpy(draft_room.data, node, store->layout.size);
 }
 
 Page
 flash_graph_write_page(FlashGraph *graph, BlockNumber block)
 {
-	if (lock_node(graph, block * graph->slots_per_page, BUFFER_LOCK_EXCLUSIVE) == NULL)
+	const FlashLayout *layout = &graph->store.layout;
+	FlashNode *first = lock_node(graph, block * graph->slots_per_page, BUFFER_LOCK_EXCLUSIVE);
+
+	if (first == NULL)
 		return NULL;
-	graph->edit = flash_edit(graph->index, graph->held);
-	return graph->edit.page;
+	graph->draft = (FlashDraft){first, flash_page_slot(draft_room.data, layout, 0),
+								(size_t) layout->size * graph->slots_per_page};
+	return memcpy(draft_room.data, BufferGetPage(graph->held), BLCKSZ);
 }
 
 static void
 graph_release(FlashStore *store, bool changed)
 {
 	FlashGraph *graph = (FlashGraph *) store;
+	FlashDraft *draft = &graph->draft;
 
-	if (graph->edit.state != NULL)
-	{
-		if (changed)
-			GenericXLogFinish(graph->edit.state);
-		else
-			GenericXLogAbort(graph->edit.state);
-		graph->edit.state = NULL;
-	}
+	if (changed)
+		flash_change_page(graph->index, graph->held, draft->place, draft->bytes, draft->size);
 	LockBuffer(graph->held, BUFFER_LOCK_UNLOCK);
 }
 
@@ -273,7 +276,7 @@ flash_graph_init(FlashGraph *graph, Relation index, const FlashMeta *meta, const
 	if (model != NULL)
 		graph->computer = flash_distance_computer(model, flash_chosen_kernels());
 	if (model != NULL && graph->store.layout.compact)
-		graph->codes = flash_code_cache_create(&graph->store.layout, 0);
+		graph->codes = flash_code_cache_create(&graph->store.layout, 0, 0);
 	flash_graph_unpin(graph);
 }
 
@@ -310,7 +313,7 @@ add_to_page(FlashGraph *graph, Buffer buffer, bool fresh, const FlashNode *node)
 	FlashNodeId first = flash_first_node(index, block, graph->slots_per_page);
 	Page page = BufferGetPage(buffer);
 	uint32 slot = fresh || flash_graph_owns(graph, page) ? 0 : graph->slots_per_page;
-	FlashEdit edit;
+	const FlashLayout *layout = &graph->store.layout;
 
 	while (!fresh && slot < graph->slots_per_page &&
 		   flash_graph_slot(graph, page, block, slot)->state != FLASH_NODE_FREE)
@@ -320,10 +323,17 @@ add_to_page(FlashGraph *graph, Buffer buffer, bool fresh, const FlashNode *node)
 		UnlockReleaseBuffer(buffer);
 		return FLASH_NO_NODE;
 	}
-	edit = fresh ? flash_edit_new(index, buffer, FLASH_PAGE_NODES, graph->meta.current.number)
-				 : flash_edit(index, buffer);
-	memcpy(flash_page_slot(edit.page, &graph->store.layout, slot), node, graph->store.layout.size);
-	flash_edit_finish(edit, buffer);
+	if (fresh)
+	{
+		FlashEdit edit =
+			flash_edit_new(index, buffer, FLASH_PAGE_NODES, graph->meta.current.number);
+
+		memcpy(flash_page_slot(edit.page, layout, slot), node, layout->size);
+		GenericXLogFinish(edit.state);
+	}
+	else
+		flash_change_page(index, buffer, flash_page_slot(page, layout, slot), node, layout->size);
+	UnlockReleaseBuffer(buffer);
 	graph->target_block = block;
 
 	/* Let others find the rest of a new page, in case this backend inserts no more. */

@@ -1,6 +1,5 @@
 #include "postgres.h"
 
-#include "access/xlog.h"
 #include "storage/freespace.h"
 #include "storage/lmgr.h"
 
@@ -37,18 +36,12 @@ flash_page_init(Page page, FlashPageKind kind, uint32 generation)
 	*flash_page_trailer(page) = (FlashPageTrailer){generation, kind, FLASH_PAGE_ID};
 }
 
-/* If the record will carry the page's image in any case, finding what has changed is time lost. */
 FlashEdit
 flash_edit(Relation index, Buffer buffer)
 {
 	GenericXLogState *state = GenericXLogStart(index);
-	XLogRecPtr redo;
-	bool logs_images;
 
-	GetFullPageWriteInfo(&redo, &logs_images);
-	logs_images &= PageGetLSN(BufferGetPage(buffer)) <= redo;
-	return (FlashEdit){
-		state, GenericXLogRegisterBuffer(state, buffer, logs_images ? GENERIC_XLOG_FULL_IMAGE : 0)};
+	return (FlashEdit){state, GenericXLogRegisterBuffer(state, buffer, 0)};
 }
 
 FlashEdit

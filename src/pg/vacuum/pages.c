@@ -3,6 +3,7 @@
 #include "core/base/arithmetic.h"
 #include "core/graph/repair.h"
 #include "pg/insert/drift.h"
+#include "pg/storage/change.h"
 #include "pg/storage/directory_write.h"
 #include "pg/storage/lock.h"
 #include "pg/storage/unranked.h"
@@ -15,17 +16,20 @@ row_is_dead(const FlashVacuumState *vacuum, ItemPointerData tid)
 }
 
 static FlashRoom
-vacuum_nodes(FlashVacuumState *vacuum, Buffer buffer, FlashEdit *edit)
+vacuum_nodes(FlashVacuumState *vacuum, Buffer buffer)
 {
 	FlashGraph *graph = &vacuum->graph;
+	const FlashLayout *layout = &graph->store.layout;
 	BlockNumber block = BufferGetBlockNumber(buffer);
 	FlashRoom room = FLASH_ROOM_NONE;
+	PGAlignedBlock draft;
 
+	memcpy(draft.data, BufferGetPage(buffer), BLCKSZ);
 	for (uint32 slot = 0; slot < graph->slots_per_page; slot++)
 	{
-		FlashNode *node = flash_graph_slot(graph, BufferGetPage(buffer), block, slot);
+		FlashNode *node = flash_graph_slot(graph, draft.data, block, slot);
 		FlashRowId rows[FLASH_MAX_NODE_ROWS];
-		int count = flash_node_rows(&graph->store.layout, node, rows);
+		int count = flash_node_rows(layout, node, rows);
 		int kept = 0;
 
 		for (int i = 0; i < count; i++)
@@ -33,10 +37,7 @@ vacuum_nodes(FlashVacuumState *vacuum, Buffer buffer, FlashEdit *edit)
 				rows[kept++] = rows[i];
 		if (kept < count)
 		{
-			if (edit->state == NULL)
-				*edit = flash_edit(graph->index, buffer);
-			node = flash_page_slot(edit->page, &graph->store.layout, slot);
-			flash_keep_rows(&graph->store.layout, node, rows, kept);
+			flash_keep_rows(layout, node, rows, kept);
 
 			/* With no edges, the slot is free at once. */
 			if (kept == 0 && graph->model == NULL)
@@ -49,6 +50,9 @@ vacuum_nodes(FlashVacuumState *vacuum, Buffer buffer, FlashEdit *edit)
 		if (node->state == FLASH_NODE_FREE)
 			room = FLASH_ROOM_SLOT;
 	}
+	flash_change_page(graph->index, buffer, flash_page_slot(BufferGetPage(buffer), layout, 0),
+					  flash_page_slot(draft.data, layout, 0),
+					  (size_t) layout->size * graph->slots_per_page);
 	return room;
 }
 
@@ -97,7 +101,7 @@ vacuum_page(FlashVacuumState *vacuum, Buffer buffer, FlashEdit *edit)
 
 	/* Without dimensions there is no layout, and any node is newer than this VACUUM. */
 	if (flash_graph_owns(graph, page))
-		return graph->meta.dimensions > 0 ? vacuum_nodes(vacuum, buffer, edit) : FLASH_ROOM_SLOT;
+		return graph->meta.dimensions > 0 ? vacuum_nodes(vacuum, buffer) : FLASH_ROOM_SLOT;
 	if (flash_page_is(page, FLASH_PAGE_UNRANKED))
 		return vacuum_unranked(vacuum, buffer, edit);
 	if (flash_page_is_free(page, graph->meta.current.number))
@@ -137,6 +141,7 @@ visit_page(FlashVacuumState *vacuum, BlockNumber block, bool may_be_stale)
 {
 	FlashGraph *graph = &vacuum->graph;
 	Buffer buffer = flash_graph_pin(graph, block);
+	double removed = vacuum->stats->tuples_removed;
 	FlashEdit edit = {0};
 	FlashRoom room;
 	bool has_nodes;
@@ -149,7 +154,7 @@ visit_page(FlashVacuumState *vacuum, BlockNumber block, bool may_be_stale)
 		GenericXLogFinish(edit.state);
 	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
 
-	if (has_nodes && (edit.state != NULL || may_be_stale))
+	if (has_nodes && (vacuum->stats->tuples_removed > removed || may_be_stale))
 		flash_directory_refresh(graph, flash_first_node(graph->index, block, graph->slots_per_page),
 								(int) graph->slots_per_page);
 	if (room != FLASH_ROOM_NONE)
