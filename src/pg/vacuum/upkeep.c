@@ -17,8 +17,9 @@
 #include "pg/insert/drift.h"
 #include "pg/retrain/schedule.h"
 #include "pg/storage/lock.h"
-#include "pg/vacuum/shrink.h"
 #include "pg/vacuum/repair.h"
+#include "pg/vacuum/ring.h"
+#include "pg/vacuum/shrink.h"
 #include "pg/vacuum/upkeep.h"
 
 /*
@@ -235,7 +236,7 @@ flash_schedule_upkeep(const IndexVacuumInfo *info)
 	*upkeep = (Upkeep){
 		.id = RelationGetRelid(info->index),
 		.index = info->index,
-		.throttle = {.cost_delay = true, .ring = info->strategy},
+		.throttle = {.cost_delay = true, .ring = flash_vacuum_ring(info)},
 		.memory = AmAutoVacuumWorkerProcess() && autovacuum_work_mem != -1 ? autovacuum_work_mem
 																		   : maintenance_work_mem,
 	};

@@ -10,6 +10,7 @@
 #include "pg/storage/lock.h"
 #include "pg/vacuum/dimensions.h"
 #include "pg/vacuum/pages.h"
+#include "pg/vacuum/ring.h"
 #include "pg/vacuum/upkeep.h"
 #include "pg/vacuum/vacuum.h"
 
@@ -20,7 +21,8 @@ run_as_vacuum(const IndexVacuumInfo *info, FlashWork work, void *state)
 		AllocSetContextCreate(CurrentMemoryContext, "flash_hnsw vacuum", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 
-	flash_run_throttled((FlashThrottle){.cost_delay = true, .ring = info->strategy}, work, state);
+	flash_run_throttled((FlashThrottle){.cost_delay = true, .ring = flash_vacuum_ring(info)}, work,
+						state);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
 }
