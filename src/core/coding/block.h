@@ -2,6 +2,8 @@
 #ifndef FLASH_CORE_CODING_BLOCK_H
 #define FLASH_CORE_CODING_BLOCK_H
 
+#include <string.h>
+
 #ifdef __SSE2__
 #include <emmintrin.h>
 #endif
@@ -48,6 +50,32 @@ flash_block_get(const uint8_t *block, int lane, uint8_t *code, int code_bytes)
 	block += (lane - within) * code_bytes + within;
 	for (int i = 0; i < code_bytes; i++)
 		code[i] = block[i * FLASH_BATCH_LANES];
+}
+
+/* Copy out the codes of a block's first `count` lanes, one after another. */
+static inline void
+flash_block_get_all(const FlashKernels *kernels, const uint8_t *block, int count, uint8_t *codes,
+					int code_bytes)
+{
+	const int side = FLASH_BATCH_LANES;
+
+	for (int lane = 0; lane < count && code_bytes < side; lane++)
+		flash_block_get(block, lane, codes + lane * code_bytes, code_bytes);
+
+	/* Interleaving a square of bytes is its own inverse. The last may overlap the one before. */
+	for (int first = 0; first < count && code_bytes >= side; first += side)
+		for (int end = side; end < code_bytes + side; end += side)
+		{
+			int byte = (end < code_bytes ? end : code_bytes) - side;
+			const uint8_t *rows[FLASH_BATCH_LANES];
+			uint8_t square[FLASH_BATCH_LANES][FLASH_BATCH_LANES];
+
+			for (int i = 0; i < side; i++)
+				rows[i] = block + first * code_bytes + (byte + i) * side;
+			kernels->put_batch((uint8_t *) square, rows, side);
+			for (int i = 0; i < side && first + i < count; i++)
+				memcpy(codes + (first + i) * code_bytes + byte, square[i], side);
+		}
 }
 
 /* The first `count` lanes of a group, or all of them. */

@@ -10,9 +10,13 @@
 /* Near replacements tried for each lost edge. */
 #define SUBSTITUTES 4
 
+/* Ids share these bits, so about one heir in a hundred is passed over. */
+#define MET_BITS 16384
+
 /* The living neighbours of a dead node, measured from one that is losing its edge to it. */
 typedef struct Heirs
 {
+	uint64_t met[MET_BITS / 64]; /* hashed ids, of the node's neighbours and all heirs so far */
 	int count;
 	FlashNodeId ids[FLASH_MAX_LANES];
 	const uint8_t *codes[FLASH_MAX_LANES];
@@ -129,12 +133,23 @@ measure_heirs(FlashLinker *linker, Heirs *heirs, int count)
 	flash_measure_block(computer, linker->table, linker->selector.block, count, heirs->distances);
 }
 
+/* Returns false if it was met before. */
+static inline bool
+meet(Heirs *heirs, FlashNodeId id)
+{
+	bool is_new = !flash_bit_test(heirs->met, id % MET_BITS);
+
+	flash_bit_set(heirs->met, id % MET_BITS);
+	return is_new;
+}
+
 /* The dead node itself is measured too, and its distance returned. */
 static int
 find_heirs(FlashLinker *linker, FlashRemains *remains, const FlashNode *node, FlashNodeId dead,
 		   Heirs *heirs)
 {
-	const FlashNodeId *present = flash_node_ids(&linker->store->layout, node);
+	FlashNodeId fresh[FLASH_MAX_NEIGHBOURS];
+	int fresh_count = 0;
 	const uint8_t *dead_code = remains->code(remains, dead, node->level);
 	int count = 0;
 	const FlashNodeId *ids = remains->neighbours(remains, dead, &count);
@@ -143,14 +158,14 @@ find_heirs(FlashLinker *linker, FlashRemains *remains, const FlashNode *node, Fl
 	if (dead_code == NULL || ids == NULL)
 		return FLASH_FAR;
 	for (int i = 0; i < count; i++)
-		if (ids[i] != linker->id &&
-			!flash_bit_test_below(linker->gone, linker->gone_limit, ids[i]) &&
-			flash_find_lane(present, node->count, ids[i]) < 0 &&
-			(heirs->codes[heirs->count] = remains->code(remains, ids[i], node->level)) != NULL)
-		{
-			flash_prefetch_bytes(heirs->codes[heirs->count], linker->computer->code_bytes + 63);
-			heirs->ids[heirs->count++] = ids[i];
-		}
+	{
+		fresh[fresh_count] = ids[i];
+		fresh_count +=
+			meet(heirs, ids[i]) & !flash_bit_test_below(linker->gone, linker->gone_limit, ids[i]);
+	}
+	for (int i = 0; i < fresh_count; i++)
+		if ((heirs->codes[heirs->count] = remains->code(remains, fresh[i], node->level)) != NULL)
+			heirs->ids[heirs->count++] = fresh[i];
 	heirs->codes[heirs->count] = dead_code;
 	measure_heirs(linker, heirs, heirs->count + 1);
 	return heirs->distances[heirs->count];
@@ -209,6 +224,11 @@ flash_mend_edges(FlashLinker *linker, FlashRemains *remains, FlashNodeId id, Fla
 		wanted = kept > 0 ? 1 : wanted;
 	}
 	linker->id = id;
+	linker->level = node->level;
+	memset(heirs.met, 0, sizeof(heirs.met));
+	(void) meet(&heirs, id);
+	for (int lane = 0; lane < node->count; lane++)
+		(void) meet(&heirs, ids[lane]);
 	linker->selector.count = 0;
 	linker->computer->make_table(linker->computer, flash_node_code(layout, node), linker->table);
 	for (int lane = 0; lane < node->count; lane++)

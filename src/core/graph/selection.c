@@ -64,21 +64,23 @@ flash_selector_add(FlashSelector *selector, FlashCandidate candidate)
 	selector->count++;
 }
 
-/* The lengths of a node's edges. `lengths` has room for whole groups. */
-static void
+/* Find the lengths of a node's edges, with room for whole groups. Returns its neighbours' block. */
+static const uint8_t *
 measure_edges(FlashSelector *selector, FlashNode *owner, uint16_t *lengths)
 {
 	const FlashDistanceComputer *computer = selector->computer;
 	const uint16_t *kept = flash_edge_lengths(selector->store, owner);
+	const uint8_t *code = flash_node_code(&selector->store->layout, owner);
+	const uint8_t *block = flash_neighbour_codes(selector->store, owner, owner->count);
 
 	for (int first = 0; kept != NULL && first < owner->count; first += FLASH_GROUP_LANES)
 		memcpy(lengths + first, kept + first, sizeof(uint16_t) * FLASH_GROUP_LANES);
 	if (kept != NULL)
-		return;
-	computer->make_table(computer, flash_node_code(&selector->store->layout, owner),
-						 selector->table);
-	flash_measure_neighbours(selector->store, computer, selector->table, owner, owner->count,
-							 lengths);
+		return block;
+	computer->make_table(computer, code, selector->table);
+	flash_enter_node(computer, selector->table, code, 0);
+	flash_measure_block(computer, selector->table, block, owner->count, lengths);
+	return block;
 }
 
 static void
@@ -88,19 +90,14 @@ add_present_neighbours(FlashSelector *selector, FlashNode *owner, const uint64_t
 	const FlashDistanceComputer *computer = selector->computer;
 	const FlashNodeId *ids = flash_node_ids(&selector->store->layout, owner);
 	uint16_t distances[FLASH_MAX_LANES];
-	const uint8_t *block;
 
-	measure_edges(selector, owner, distances);
-	block = flash_neighbour_codes(selector->store, owner, owner->count);
+	flash_block_get_all(computer->kernels, measure_edges(selector, owner, distances), owner->count,
+						selector->old_codes, computer->code_bytes);
 	for (int lane = 0; lane < owner->count; lane++)
-	{
-		uint8_t *code = selector->old_codes + lane * computer->code_bytes;
-
-		if (flash_bit_test_below(gone, gone_limit, ids[lane]))
-			continue;
-		flash_block_get(block, lane, code, computer->code_bytes);
-		flash_selector_add(selector, (FlashCandidate){ids[lane], distances[lane], false, code});
-	}
+		if (!flash_bit_test_below(gone, gone_limit, ids[lane]))
+			flash_selector_add(selector,
+							   (FlashCandidate){ids[lane], distances[lane], false,
+												selector->old_codes + lane * computer->code_bytes});
 }
 
 /* Close the lanes, from `first_group` on, of the candidates that `kept` occludes. */
@@ -312,8 +309,9 @@ flash_offer_edge(FlashSelector *selector, FlashNode *owner, FlashCandidate targe
 		flash_fill_group(sides.from_owner + group * FLASH_GROUP_LANES, 0);
 		flash_fill_group(sides.from_target + group * FLASH_GROUP_LANES, 0);
 	}
-	measure_edges(selector, owner, sides.from_owner);
-	flash_measure_neighbours(selector->store, computer, table, owner, count, sides.from_target);
+	flash_enter_node(computer, table, flash_node_code(layout, owner), 0);
+	flash_measure_block(computer, table, measure_edges(selector, owner, sides.from_owner), count,
+						sides.from_target);
 	target.diverse = judge_edge(selector, &sides, count, target.distance, diverse) || insist;
 
 	if (count == flash_node_capacity(layout, owner))
@@ -341,11 +339,9 @@ flash_drop_weakest_edge(FlashSelector *selector, FlashNode *owner)
 	int lane;
 
 	FLASH_ASSERT(last >= 0);
-	measure_edges(selector, owner, distances);
-	lane = (int) (weakest_edge(owner->diverse, distances, owner->count) & 0xff);
-
-	flash_block_get(flash_neighbour_codes(store, owner, owner->count), last, selector->old_codes,
+	flash_block_get(measure_edges(selector, owner, distances), last, selector->old_codes,
 					store->layout.code_bytes);
+	lane = (int) (weakest_edge(owner->diverse, distances, owner->count) & 0xff);
 	flash_set_edge(store, selector->computer->kernels, owner, lane,
 				   &(FlashCandidate){flash_node_ids(&store->layout, owner)[last], distances[last],
 									 flash_lane_is_set(owner->diverse, last), selector->old_codes});

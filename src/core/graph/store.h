@@ -34,8 +34,8 @@ typedef struct FlashStoreMethods
 	FlashNode *(*write)(FlashStore *store, FlashNodeId id);
 	void (*release)(FlashStore *store, bool changed);
 
-	/* As flash_neighbour_codes(). Only a store of compact nodes needs this. */
-	const uint8_t *(*gather)(FlashStore *store, const FlashNode *node, int count);
+	/* A block of the codes of some neighbours of a held node. Only for compact nodes. */
+	const uint8_t *(*gather)(FlashStore *store, const FlashNodeId *ids, int count);
 
 	/* A hint that the first `bytes` of up to FLASH_BEAM nodes are read next, in this order. */
 	void (*prefetch)(FlashStore *store, const FlashNodeId *ids, int count, int bytes);
@@ -104,7 +104,7 @@ static inline const uint8_t *
 flash_neighbour_codes(FlashStore *store, const FlashNode *node, int count)
 {
 	if (__builtin_expect(store->layout.compact, false))
-		return store->methods->gather(store, node, count);
+		return store->methods->gather(store, flash_node_ids(&store->layout, node), count);
 	return flash_node_block(&store->layout, node);
 }
 

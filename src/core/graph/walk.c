@@ -73,6 +73,8 @@ flash_walk_free(FlashWalk *walk)
 void
 flash_walk_begin(FlashWalk *walk, uint8_t *table, int level, FlashNodeId self)
 {
+	if (walk->store->layout.compact)
+		memset(walk->seen, 0, (walk->seen_mask + 1) / 8);
 	for (int i = 0; i < walk->visit_count; i++)
 		walk->seen[seen_bit(walk->visits[i].id, walk->seen_mask) / 64] = 0;
 	memset(walk->pool, 0xff, sizeof(uint32_t) * walk->pool_size);
@@ -131,6 +133,52 @@ withdraw(FlashWalk *walk, uint32_t key)
 		}
 }
 
+static inline bool
+is_seen(const FlashWalk *walk, FlashNodeId id)
+{
+	return flash_bit_test(walk->seen, seen_bit(id, walk->seen_mask));
+}
+
+/* Make a key for each of a block's lanes that is new and nearer than `bound`. */
+static int
+visit_block(FlashWalk *walk, const uint8_t *block, const FlashNodeId *ids, int count, int bound,
+			uint32_t *keys)
+{
+	int code_bytes = walk->store->layout.code_bytes;
+	int made = 0;
+
+	for (int first = 0; first < count; first += FLASH_GROUP_LANES)
+	{
+		uint16_t distances[FLASH_GROUP_LANES];
+		uint32_t lanes =
+			walk->computer->measure(walk->table, block + (size_t) first * code_bytes, code_bytes,
+									flash_first_lanes(count - first), bound, distances);
+
+		made += visit_lanes(walk, lanes, ids + first, distances, keys + made);
+	}
+	return made;
+}
+
+/* Gathering a code takes far longer than measuring it, so none is gathered twice. */
+static int
+visit_gathered(FlashWalk *walk, const FlashNodeId *ids, int count, int bound, uint32_t *keys)
+{
+	FlashNodeId unseen[FLASH_MAX_NEIGHBOURS];
+	int lanes = 0;
+	int made;
+
+	for (int i = 0; i < count; i++)
+	{
+		unseen[lanes] = ids[i];
+		lanes += !is_seen(walk, ids[i]);
+	}
+	made = visit_block(walk, walk->store->methods->gather(walk->store, unseen, lanes), unseen,
+					   lanes, bound, keys);
+	for (int lane = 0; lane < lanes; lane++)
+		flash_bit_set(walk->seen, seen_bit(unseen[lane], walk->seen_mask));
+	return made;
+}
+
 /*
  * Read the node of a pool key, and make a key for each neighbour that is new and near enough. If
  * entering the node gives a truer distance than the lane that led there, its own key is made anew
@@ -140,14 +188,13 @@ static int
 expand(FlashWalk *walk, uint32_t key, uint32_t *keys)
 {
 	const FlashLayout *layout = &walk->store->layout;
-	size_t code_bytes = layout->code_bytes;
 	FlashVisit *visit = &walk->visits[key_visit(key)];
 	const FlashNode *node = flash_read(walk->store, visit->id);
 	const uint8_t *code = flash_node_code(layout, node);
 	int distance = flash_enter_node(walk->computer, walk->table, code, key_distance(key));
 	int bound = flash_walk_radius(walk);
 	int count = flash_node_routes(node, walk->level) ? flash_node_count(node) : 0;
-	const uint8_t *block = flash_neighbour_codes(walk->store, node, count);
+	const FlashNodeId *ids = flash_node_ids(layout, node);
 	int made = 0;
 
 	if (distance != key_distance(key))
@@ -155,16 +202,9 @@ expand(FlashWalk *walk, uint32_t key, uint32_t *keys)
 		withdraw(walk, key);
 		key = keys[made++] = pool_key(distance, key_visit(key)) | EXPANDED;
 	}
-	for (int first = 0; first < count; first += FLASH_GROUP_LANES)
-	{
-		uint16_t distances[FLASH_GROUP_LANES];
-		uint32_t lanes =
-			walk->computer->measure(walk->table, block + first * code_bytes, layout->code_bytes,
-									flash_first_lanes(count - first), bound, distances);
-
-		made +=
-			visit_lanes(walk, lanes, flash_node_ids(layout, node) + first, distances, keys + made);
-	}
+	made += layout->compact
+				? visit_gathered(walk, ids, count, bound, keys + made)
+				: visit_block(walk, flash_node_block(layout, node), ids, count, bound, keys + made);
 	if (flash_node_takes_edges(node, walk->level) && visit->id != walk->self)
 	{
 		FLASH_ASSERT(walk->hop_count < walk->max_hops);
@@ -211,7 +251,7 @@ flash_walk_from(FlashWalk *walk, FlashNodeId seed)
 	uint16_t distance;
 	int next;
 
-	if (seed == FLASH_NO_NODE || !has_room(walk))
+	if (seed == FLASH_NO_NODE || !has_room(walk) || is_seen(walk, seed))
 		return;
 	distance = (uint16_t) flash_measure_code(
 		walk->computer, walk->table, flash_node_code(&store->layout, flash_read(store, seed)));

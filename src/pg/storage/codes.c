@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "access/xlog.h"
+#include "port/pg_bitutils.h"
 
 #include "core/base/arithmetic.h"
 #include "pg/storage/codes.h"
@@ -14,7 +15,8 @@
 
 struct FlashCodeCache
 {
-	uint32 mask; /* one less than the places, which are a power of two */
+	uint32 places;
+	uint32 mask; /* of the bits that number them */
 	FlashNodeId *ids;
 	uint8 *codes; /* of those ids */
 	uint8 *lanes; /* the codes of the block being gathered, one after another */
@@ -169,6 +171,15 @@ prefetch_codes(FlashGraph *graph, const FlashNodeId *ids, uint32 lanes)
 	}
 }
 
+/* As in linear hashing, so that the places need not be a power of two. */
+static inline size_t
+place_of(const FlashCodeCache *cache, FlashNodeId id)
+{
+	uint32 place = id & cache->mask;
+
+	return place < cache->places ? place : place & cache->mask >> 1;
+}
+
 static void
 gather_group(FlashGraph *graph, const FlashNodeId *ids, int count, uint8 *block)
 {
@@ -177,9 +188,17 @@ gather_group(FlashGraph *graph, const FlashNodeId *ids, int count, uint8 *block)
 	const uint8 *codes[FLASH_GROUP_LANES];
 	uint32 missing = 0;
 
+	for (int lane = 0; lane < count && cache->places > CACHED_CODES; lane++)
+	{
+		size_t place = place_of(cache, ids[lane]);
+
+		__builtin_prefetch(cache->ids + place);
+		__builtin_prefetch(cache->codes + width * place);
+		__builtin_prefetch(cache->codes + width * place + width - 1);
+	}
 	for (int lane = 0; lane < count; lane++)
 	{
-		size_t place = ids[lane] & cache->mask;
+		size_t place = place_of(cache, ids[lane]);
 		bool is_cached = cache->ids[place] == ids[lane];
 
 		codes[lane] = is_cached ? cache->codes + width * place : cache->lanes + width * lane;
@@ -193,7 +212,7 @@ gather_group(FlashGraph *graph, const FlashNodeId *ids, int count, uint8 *block)
 	while (missing != 0)
 	{
 		int lane = flash_take_lane(&missing);
-		size_t place = ids[lane] & cache->mask;
+		size_t place = place_of(cache, ids[lane]);
 
 		cache->ids[place] = ids[lane];
 		memcpy(cache->codes + width * place, codes[lane], width);
@@ -201,27 +220,26 @@ gather_group(FlashGraph *graph, const FlashNodeId *ids, int count, uint8 *block)
 }
 
 const uint8 *
-flash_gather_codes(FlashStore *store, const FlashNode *node, int count)
+flash_gather_codes(FlashStore *store, const FlashNodeId *ids, int count)
 {
 	FlashGraph *graph = (FlashGraph *) store;
 
 	for (int first = 0; first < count; first += FLASH_GROUP_LANES)
-		gather_group(graph, flash_node_ids(&store->layout, node) + first,
-					 Min(count - first, FLASH_GROUP_LANES),
+		gather_group(graph, ids + first, Min(count - first, FLASH_GROUP_LANES),
 					 graph->codes->block + (size_t) first * store->layout.code_bytes);
 	return graph->codes->block;
 }
 
 FlashCodeCache *
-flash_code_cache_create(const FlashLayout *layout, size_t memory)
+flash_code_cache_create(const FlashLayout *layout, size_t wanted, size_t memory)
 {
 	size_t width = layout->code_bytes;
 	FlashCodeCache *cache = palloc(sizeof(FlashCodeCache));
-	size_t places = CACHED_CODES;
+	size_t places = Min(Min(wanted, PG_INT32_MAX), memory / (width + sizeof(FlashNodeId)));
 
-	while (2 * places * (width + sizeof(FlashNodeId)) <= memory && places <= PG_INT32_MAX / 2)
-		places *= 2;
-	cache->mask = (uint32) places - 1;
+	places = Max(places, CACHED_CODES);
+	cache->places = (uint32) places;
+	cache->mask = pg_nextpower2_32(cache->places) - 1;
 	cache->ids = flash_alloc(sizeof(FlashNodeId) * places);
 	cache->codes = flash_alloc(width * places);
 	cache->lanes = flash_alloc(width * FLASH_GROUP_LANES);
@@ -233,6 +251,5 @@ flash_code_cache_create(const FlashLayout *layout, size_t memory)
 void
 flash_code_cache_reset(FlashCodeCache *cache)
 {
-	for (uint32 place = 0; place <= cache->mask; place++)
-		cache->ids[place] = FLASH_NO_NODE;
+	memset(cache->ids, (uint8) FLASH_NO_NODE, sizeof(FlashNodeId) * cache->places);
 }

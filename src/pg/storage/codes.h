@@ -12,8 +12,12 @@
 
 typedef struct FlashCodeCache FlashCodeCache;
 
-/* In the current memory context. It takes up to `memory` bytes, or what suits one query if more. */
-extern FlashCodeCache *flash_code_cache_create(const FlashLayout *layout, size_t memory);
+/*
+ * In the current memory context. It holds as many of the `wanted` codes as fit in `memory` bytes,
+ * or what suits one query if that is more.
+ */
+extern FlashCodeCache *flash_code_cache_create(const FlashLayout *layout, size_t wanted,
+											   size_t memory);
 
 /* Drop the codes that are cached, so that the next block is what the directory has by then. */
 extern void flash_code_cache_reset(FlashCodeCache *cache);
@@ -22,6 +26,6 @@ extern void flash_code_cache_reset(FlashCodeCache *cache);
  * The gather() of a FlashGraph. The node's page may be locked. This pins, and may lock, one leaf at
  * a time, and leaves none pinned; whoever holds such a leaf waits for no node.
  */
-extern const uint8 *flash_gather_codes(FlashStore *store, const FlashNode *node, int count);
+extern const uint8 *flash_gather_codes(FlashStore *store, const FlashNodeId *ids, int count);
 
 #endif

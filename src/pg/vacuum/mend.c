@@ -68,15 +68,15 @@ member_code(FlashRemains *remains, FlashNodeId id, int level)
 
 /* The directory is needed only for an edge that is newer than the copy. */
 static const uint8 *
-gather_codes(FlashStore *store, const FlashNode *node, int count)
+gather_codes(FlashStore *store, const FlashNodeId *ids, int count)
 {
 	Mender *mender = (Mender *) ((char *) store - offsetof(Mender, store));
-	const FlashNodeId *ids = flash_node_ids(&store->layout, node);
+	FlashStore *pages = &mender->copy->graph.store;
 	const uint8 *codes[FLASH_MAX_NEIGHBOURS];
 
 	for (int lane = 0; lane < count; lane++)
-		if ((codes[lane] = member_code(&mender->remains, ids[lane], node->level)) == NULL)
-			return flash_neighbour_codes(&mender->copy->graph.store, node, count);
+		if ((codes[lane] = member_code(&mender->remains, ids[lane], mender->linker->level)) == NULL)
+			return pages->methods->gather(pages, ids, count);
 	flash_block_fill(mender->linker->computer->kernels, mender->block, codes, count,
 					 store->layout.code_bytes);
 	return mender->block;

@@ -149,7 +149,7 @@ swap_layer_entry(FlashStore *store, int level, FlashNodeId expected, FlashNodeId
 
 /* Damage can make the nodes compact. There is no directory here, which reads as codes of zero. */
 static const uint8_t *
-gather_codes(FlashStore *store, const FlashNode *node, int count)
+gather_codes(FlashStore *store, const FlashNodeId *ids, int count)
 {
 	static const uint8_t zeros[FLASH_MAX_LANES * FLASH_MAX_CODE_BYTES];
 
