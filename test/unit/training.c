@@ -196,7 +196,7 @@ test_components(int dimensions)
 	FlashSample sample;
 	float *basis;
 
-	flash_sample_init(&sample, &table->sketches);
+	flash_sample_init(&sample, &table->sketches, table->kernels);
 	basis = flash_pca(&sample, 20);
 	for (int a = 0; a < 20; a++)
 		for (int b = 0; b <= a; b++)
@@ -283,7 +283,7 @@ test_rare_hubs(void)
 				vector[i] *= (is_hub ? 0.1F : 1) / length;
 		}
 		table = flash_table_sketch(vectors, &flash_l2_metric);
-		EXPECT(flash_train(&training, &table->sketches, &table->centre, image));
+		EXPECT(flash_train(&training, table->kernels, &table->sketches, &table->centre, image));
 		EXPECT_EQUAL(image->coding, first_hub > 0 ? FLASH_CODING_DIRECTION : FLASH_CODING_PLAIN);
 	}
 	flash_report("rare hubs get direction codes, wherever in the sample they fall");

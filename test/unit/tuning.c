@@ -89,7 +89,8 @@ observe_table(FlashTuner *tuner, const FlashTable *table)
 {
 	FlashSketchArray queries = flash_table_slice(table, ROWS, FLASH_QUERIES);
 
-	flash_tuner_init(tuner, &table->model, table->kernels, &table->space, &queries);
+	flash_tuner_init(tuner, table->kernels, &table->space, &table->centre,
+					 table->model.header->unit, &queries);
 	for (int first = 0; first < ROWS; first += FLASH_MULTIPLY_BATCH - 1)
 	{
 		FlashSketchArray rows =
@@ -138,7 +139,7 @@ test_calibrated_search(FlashSpread spread, int dimensions, const FlashMetric *me
 
 		for (int q = 0; q < FLASH_QUERIES; q++)
 			if (flash_query_is_open(&calibration, q))
-				hits[q] = flash_tuner_hits(&tuner, index->store, q, &tuner.truths[q], options);
+				hits[q] = flash_tuner_hits(&tuner, index->store, &table->model, q, options);
 		flash_calibration_report(&calibration, hits);
 	}
 	recall = flash_scan_quality(index, flash_scan_options(index, calibration.ef_search), 10).recall;

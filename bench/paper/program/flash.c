@@ -72,7 +72,7 @@ train(Flash *flash, const Vectors *base, CodeShape shape)
 	flash_sketch_centre(&sketches, &centre);
 	flash_free((void *) sketches.first);
 	sketches = sketch_rows(&flash->rotator, base, 0, flash_training_rows(base).count, &centre);
-	if (!flash_train(&training, &sketches, &centre, image))
+	if (!flash_train(&training, flash_kernels(FLASH_SIMD_AUTO), &sketches, &centre, image))
 		flash_fail("the linear algebra libraries gave a wrong result");
 	flash_free((void *) sketches.first);
 	flash_model_attach(&flash->model, image);

@@ -41,7 +41,8 @@ flash_crowding_init(FlashCrowding *crowding, const FlashModel *model, const Flas
 	FLASH_ASSERT(!model->methods->for_crowds);
 	crowding->space = *space;
 	crowding->space.metric = &flash_l2_metric;
-	flash_tuner_init(&crowding->tuner, model, kernels, &crowding->space, &share);
+	flash_tuner_init(&crowding->tuner, kernels, &crowding->space, &model->centre,
+					 model->header->unit, &share);
 	flash_encoder_init(&encoder, model, kernels);
 	for (int query = 0; query < share.count; query++)
 	{

@@ -49,26 +49,30 @@ decode_query(const FlashTuner *tuner, int query, FlashPoint *point)
 	flash_point_init(point, tuner->space);
 	flash_sketch_decode(tuner->queries.format, flash_sketch_at(&tuner->queries, query), point);
 	point->error = 0;
-	flash_point_add(point, &tuner->model->centre, 1, tuner->space->coordinates);
+	flash_point_add(point, tuner->centre, 1, tuner->space->coordinates);
 }
 
 static float
 in_units(const FlashTuner *tuner, double norm)
 {
-	return (float) FLASH_MIN(norm / tuner->model->header->unit, MAX_REACH);
+	return (float) FLASH_MIN(norm / tuner->unit, MAX_REACH);
 }
 
 void
-flash_tuner_init(FlashTuner *tuner, const FlashModel *model, const FlashKernels *kernels,
-				 const FlashSpace *space, const FlashSketchArray *queries)
+flash_tuner_init(FlashTuner *tuner, const FlashKernels *kernels, const FlashSpace *space,
+				 const FlashPoint *centre, double unit, const FlashSketchArray *queries)
 {
 	size_t count = queries->count;
 	size_t padded;
 
-	*tuner = (FlashTuner){.model = model, .kernels = kernels, .space = space, .queries = *queries};
-	flash_weights_attach(&tuner->weights,
-						 flash_alloc_zero(flash_weights_size(queries->count, space->coordinates)),
-						 queries->count, space->coordinates);
+	*tuner = (FlashTuner){
+		.kernels = kernels,
+		.space = space,
+		.centre = centre,
+		.unit = unit,
+		.queries = *queries,
+		.weights = flash_weights_create(queries->count, space->coordinates),
+	};
 	padded = tuner->weights.rows;
 	tuner->truths = flash_alloc(sizeof(FlashTruth) * count);
 	tuner->radii = flash_alloc(sizeof(double) * count);
@@ -83,7 +87,7 @@ flash_tuner_init(FlashTuner *tuner, const FlashModel *model, const FlashKernels 
 	for (int q = 0; q < queries->count; q++)
 	{
 		decode_query(tuner, q, &tuner->points[q]);
-		flash_probe_init(&tuner->probes[q], kernels, space, queries->format, &model->centre,
+		flash_probe_init(&tuner->probes[q], kernels, space, queries->format, centre,
 						 &tuner->points[q]);
 		flash_weights_set_row(&tuner->weights, q, tuner->points[q].direction);
 		flash_truth_init(&tuner->truths[q]);
@@ -103,7 +107,7 @@ truth_limit(const FlashTuner *tuner, int query)
 {
 	const FlashProbe *probe = &tuner->probes[query];
 	double distance = tuner->truths[query].distances[FLASH_BASE_ROWS - 1];
-	double unit = tuner->model->header->unit;
+	double unit = tuner->unit;
 	double limit;
 
 	if (tuner->truths[query].crowd < FLASH_MAX_CROWD)
@@ -193,9 +197,10 @@ flash_tuner_add_copies(FlashTuner *tuner)
 
 /* A query with a whole answer of copies finds them at any width, and would only walk them all. */
 int
-flash_tuner_hits(const FlashTuner *tuner, FlashStore *store, int query, const FlashTruth *truth,
+flash_tuner_hits(const FlashTuner *tuner, FlashStore *store, const FlashModel *model, int query,
 				 FlashSearchOptions options)
 {
+	const FlashTruth *truth = &tuner->truths[query];
 	FlashSearch search;
 	FlashPoint point;
 	int hits = 0;
@@ -203,7 +208,7 @@ flash_tuner_hits(const FlashTuner *tuner, FlashStore *store, int query, const Fl
 	if (truth->copies > FLASH_BASE_ROWS)
 		return FLASH_BASE_ROWS;
 	decode_query(tuner, query, &point);
-	flash_search_begin(&search, store, tuner->model, tuner->kernels, tuner->space, &point, options);
+	flash_search_begin(&search, store, model, tuner->kernels, tuner->space, &point, options);
 	flash_search_advance(&search, FLASH_BASE_ROWS);
 	for (size_t i = 0; i < search.find_count; i++)
 		hits += search.finds[i].estimate.distance <= truth->distances[FLASH_BASE_ROWS - 1];

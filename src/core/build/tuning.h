@@ -1,7 +1,7 @@
 /*
  * Measuring the recall of a search, with rows of the graph as queries. Each is left out of its own.
  *
- * The truth comes from comparing each query with every row's sketch as it is encoded. Only the
+ * The truth comes from comparing each query with every row's sketch. Only the
  * distances of the nearest are kept, so that a tie counts as a hit.
  */
 #ifndef FLASH_CORE_BUILD_TUNING_H
@@ -24,9 +24,10 @@ typedef struct FlashTruth
 
 typedef struct FlashTuner
 {
-	const FlashModel *model;
 	const FlashKernels *kernels;
 	const FlashSpace *space;
+	const FlashPoint *centre;
+	double unit;
 	FlashSketchArray queries;
 	FlashTruth *truths;
 	double *radii; /* minus infinity, unless the caller sets them before it shows any row */
@@ -42,9 +43,12 @@ typedef struct FlashTuner
 	void *scratch;
 } FlashTuner;
 
-/* `queries` are centred sketches, and must outlast the tuner. Nothing here is freed. */
-extern void flash_tuner_init(FlashTuner *tuner, const FlashModel *model,
-							 const FlashKernels *kernels, const FlashSpace *space,
+/*
+ * `queries` are centred sketches, and must outlast the tuner. The centre and the unit are those of
+ * a model, which need not be trained yet. Nothing here is freed.
+ */
+extern void flash_tuner_init(FlashTuner *tuner, const FlashKernels *kernels,
+							 const FlashSpace *space, const FlashPoint *centre, double unit,
 							 const FlashSketchArray *queries);
 
 /* Compare the queries with some rows of the graph. */
@@ -58,7 +62,7 @@ extern void flash_truth_add(FlashTruth *truth, double distance);
 extern void flash_truth_merge(FlashTruth *truth, const FlashTruth *other);
 
 /* How many of its true nearest rows a search for one query finds. */
-extern int flash_tuner_hits(const FlashTuner *tuner, FlashStore *store, int query,
-							const FlashTruth *truth, FlashSearchOptions options);
+extern int flash_tuner_hits(const FlashTuner *tuner, FlashStore *store, const FlashModel *model,
+							int query, FlashSearchOptions options);
 
 #endif

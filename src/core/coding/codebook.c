@@ -15,7 +15,12 @@
 /* Rows that k-means++ draws its seeds from. */
 #define SEED_ROWS 256
 
+/* Centroids whose distances are summed at a time, in registers. */
+#define HELD_CENTROIDS 8
+
 typedef float SubspaceValues[FLASH_MAX_SUBSPACES];
+typedef float UnitValues
+	__attribute__((vector_size(FLASH_SUBSPACE_UNIT * sizeof(float)), aligned(4), may_alias));
 
 static inline float *
 centroid_row(const FlashCodebook *codebook, int centroid)
@@ -48,16 +53,39 @@ subspace_distances(const FlashCodebook *codebook, const float *a, const float *b
 FLASH_VECTORISED static void
 nearest_centroids(const FlashCodebook *codebook, const float *row, int32_t *restrict nearest)
 {
-	int subspaces = codebook->subspaces;
-	SubspaceValues distances;
+	size_t length = flash_row_length(codebook);
 
-	for (int s = 0; s < subspaces; s++)
-		nearest[s] = INT32_MAX;
-	for (int c = 0; c < FLASH_CENTROIDS; c++)
+	for (int s = 0; s < codebook->subspaces; s += FLASH_SUBSPACE_UNIT)
 	{
-		subspace_distances(codebook, row, centroid_row(codebook, c), distances);
-		for (int s = 0; s < subspaces; s++)
-			nearest[s] = FLASH_MIN(nearest[s], (flash_float_bits(distances[s]) & ~15) | c);
+		int32_t least[FLASH_SUBSPACE_UNIT];
+
+		for (int lane = 0; lane < FLASH_SUBSPACE_UNIT; lane++)
+			least[lane] = INT32_MAX;
+		for (int first = 0; first < FLASH_CENTROIDS; first += HELD_CENTROIDS)
+		{
+			UnitValues sums[HELD_CENTROIDS] = {0};
+
+			for (size_t j = s; j < length; j += codebook->subspaces)
+#pragma GCC unroll 8
+				for (int c = 0; c < HELD_CENTROIDS; c++)
+				{
+					UnitValues difference = *(const UnitValues *) (row + j) -
+											*(UnitValues *) (centroid_row(codebook, first + c) + j);
+
+					sums[c] += difference * difference;
+				}
+#pragma GCC unroll 8
+			for (int c = 0; c < HELD_CENTROIDS; c++)
+			{
+				int32_t bits[FLASH_SUBSPACE_UNIT];
+
+				memcpy(bits, &sums[c], sizeof(bits));
+#pragma omp simd
+				for (int lane = 0; lane < FLASH_SUBSPACE_UNIT; lane++)
+					least[lane] = FLASH_MIN(least[lane], (bits[lane] & ~15) | (first + c));
+			}
+		}
+		memcpy(nearest + s, least, sizeof(least));
 	}
 }
 

@@ -1,11 +1,9 @@
 #include "core/train/neighbours.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "core/base/arithmetic.h"
 #include "core/base/host.h"
-#include "core/train/algebra.h"
 
 /* Put `row` into a list that is sorted by `distances`, if it is nearer than the last entry. */
 static inline void
@@ -27,29 +25,26 @@ offer(int *rows, float *distances, int count, int row, float distance)
 FlashNeighbours
 flash_sample_neighbours(FlashSample *sample, int rows)
 {
-	int coordinates = sample->sketches.format.coordinates;
 	int queries = FLASH_MIN(rows, FLASH_MAX_SAMPLE_QUERIES);
 	int count = FLASH_MIN(rows - 1, FLASH_MAX_SAMPLE_NEIGHBOURS);
 	int *lists = flash_alloc_zero(sizeof(int) * queries * FLASH_MAX_SAMPLE_NEIGHBOURS);
 	float *distances = flash_alloc(sizeof(float) * queries * FLASH_MAX_SAMPLE_NEIGHBOURS);
-	float *query_rows = flash_alloc(sizeof(float) * queries * coordinates);
 	float *products = flash_alloc(sizeof(float) * queries * FLASH_SAMPLE_CHUNK);
+	FlashWeights weights;
 
 	for (int i = 0; i < queries * count; i++)
 		distances[i] = INFINITY;
 	flash_sample_decode(sample, rows - queries, rows);
-	memcpy(query_rows, sample->chunk, sizeof(float) * queries * coordinates);
+	weights = flash_sample_weights(sample, sample->chunk, queries);
 
 	for (int first = 0; first < rows && count > 0; first += FLASH_SAMPLE_CHUNK)
 	{
-		int decoded = flash_sample_decode(sample, first, rows);
+		int end = FLASH_MIN(first + FLASH_SAMPLE_CHUNK, rows);
 
-		flash_multiply_transposed(sample->chunk, query_rows, decoded, queries, coordinates,
-								  products);
-		for (int i = 0; i < decoded; i++)
+		flash_sample_multiply(sample, first, end, &weights, queries, products);
+		for (int i = 0; i < end - first; i++)
 		{
-			const float *row = sample->chunk + (size_t) i * coordinates;
-			float square = flash_dot(row, row, coordinates);
+			float square = flash_sample_square(sample, first + i);
 
 			for (int q = 0; q < queries; q++)
 				if (first + i != rows - queries + q)
@@ -58,7 +53,7 @@ flash_sample_neighbours(FlashSample *sample, int rows)
 		}
 	}
 	flash_free(products);
-	flash_free(query_rows);
+	flash_weights_free(&weights);
 	flash_free(distances);
 	return (FlashNeighbours){queries, count, lists};
 }

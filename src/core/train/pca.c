@@ -9,55 +9,55 @@
 #include "core/base/host.h"
 #include "core/train/algebra.h"
 
-/* Beyond this, the cubic cost of a whole decomposition exceeds that of subspace iteration. */
+/* Beyond this, the cubic cost of a whole decomposition exceeds that of finding the range. */
 #define MAX_DIRECT_COORDINATES 1024
-/* Extra directions in that iteration. With fewer, the last components come out rough. */
+/* Extra directions in the range. With fewer, the last components come out rough. */
 #define OVERSAMPLING 32
-#define POWER_ITERATIONS 2
 
-/* An orthonormal basis, of `size` rows, that holds most of the sample's variance. */
+/*
+ * An orthonormal basis, of `size` rows, that holds most of the sample's variance. Rows of the
+ * sample already lean to its leading components, so one round of power iteration from them is
+ * enough.
+ */
 static float *
 find_range(FlashSample *sample, int size, float *reduced)
 {
-	int coordinates = sample->sketches.format.coordinates;
-	size_t entries = (size_t) size * coordinates;
-	float *basis = flash_alloc(sizeof(float) * entries);
-	uint64_t random = 1;
+	size_t coordinates = sample->sketches.format.coordinates;
+	float *basis = flash_alloc_zero(sizeof(float) * size * coordinates);
+	FlashWeights start = flash_weights_create(size, (int) coordinates);
 
-	for (size_t i = 0; i < entries; i++)
-		basis[i] = (float) flash_random_fraction(&random) - 0.5F;
-	for (int iteration = 0; iteration < POWER_ITERATIONS; iteration++)
+	for (int row = 0; row < FLASH_MIN(size, sample->count); row++)
 	{
-		float *next = flash_alloc_zero(sizeof(float) * entries);
-
-		for (int first = 0; first < sample->count; first += FLASH_SAMPLE_CHUNK)
-		{
-			int rows = flash_sample_decode(sample, first, sample->count);
-
-			flash_multiply_transposed(sample->chunk, basis, rows, size, coordinates, reduced);
-			flash_add_outer_products(reduced, sample->chunk, size, coordinates, rows, next);
-		}
-		flash_free(basis);
-		basis = next;
-		flash_orthonormalise(basis, size, coordinates);
+		flash_sample_decode(sample, row, row + 1);
+		flash_weights_set_row(&start, row, sample->chunk);
 	}
+	for (int first = 0; first < sample->count; first += FLASH_SAMPLE_CHUNK)
+	{
+		int rows = flash_sample_decode(sample, first, sample->count);
+
+		flash_sample_multiply(sample, first, first + rows, &start, size, reduced);
+		flash_add_outer_products(reduced, sample->chunk, size, (int) coordinates, rows, basis);
+	}
+	flash_weights_free(&start);
+	flash_orthonormalise(basis, size, (int) coordinates);
 	return basis;
 }
 
 /* The eigenvectors of the sample's second moments, within `basis` if there is one. */
 static float *
-decompose(FlashSample *sample, const float *basis, int size, float *reduced)
+decompose(FlashSample *sample, const FlashWeights *basis, int size, float *reduced)
 {
-	int coordinates = sample->sketches.format.coordinates;
 	float *moments = flash_alloc_zero(sizeof(float) * size * size);
 
 	for (int first = 0; first < sample->count; first += FLASH_SAMPLE_CHUNK)
 	{
-		int rows = flash_sample_decode(sample, first, sample->count);
+		int end = FLASH_MIN(first + FLASH_SAMPLE_CHUNK, sample->count);
 
 		if (basis != NULL)
-			flash_multiply_transposed(sample->chunk, basis, rows, size, coordinates, reduced);
-		flash_add_moments(basis ? reduced : sample->chunk, size, rows, moments);
+			flash_sample_multiply(sample, first, end, basis, size, reduced);
+		else
+			flash_sample_decode(sample, first, end);
+		flash_add_moments(basis ? reduced : sample->chunk, size, end - first, moments);
 	}
 	if (flash_eigenvectors(moments, size))
 		return moments;
@@ -73,6 +73,7 @@ flash_pca(FlashSample *sample, int components)
 	float *result = NULL;
 	float *reduced;
 	float *basis;
+	FlashWeights weights;
 	float *vectors;
 
 	if (coordinates <= FLASH_MAX(MAX_DIRECT_COORDINATES, size))
@@ -80,7 +81,9 @@ flash_pca(FlashSample *sample, int components)
 
 	reduced = flash_alloc(sizeof(float) * FLASH_SAMPLE_CHUNK * size);
 	basis = find_range(sample, size, reduced);
-	vectors = decompose(sample, basis, size, reduced);
+	weights = flash_sample_weights(sample, basis, size);
+	vectors = decompose(sample, &weights, size, reduced);
+	flash_weights_free(&weights);
 	if (vectors != NULL)
 	{
 		result = flash_alloc(sizeof(float) * components * coordinates);

@@ -271,13 +271,13 @@ train_codebook(const FlashTraining *training, FlashSample *sample, FlashModelHea
 }
 
 bool
-flash_train(const FlashTraining *training, const FlashSketchArray *sketches,
-			const FlashPoint *centre, FlashModelHeader *image)
+flash_train(const FlashTraining *training, const FlashKernels *kernels,
+			const FlashSketchArray *sketches, const FlashPoint *centre, FlashModelHeader *image)
 {
 	FlashSample sample;
 	bool trained = true;
 
-	flash_sample_init(&sample, sketches);
+	flash_sample_init(&sample, sketches, kernels);
 	*image = (FlashModelHeader){
 		.coordinates = sketches->format.coordinates,
 		.centre_norm = centre->norm,

@@ -2,7 +2,6 @@
 
 #include "core/base/arithmetic.h"
 #include "core/base/host.h"
-#include "core/train/algebra.h"
 
 /* Enough to rank shapes within about 0.01 of agreement; the time is in proportion. */
 #define MAX_ROWS 2048
@@ -14,26 +13,26 @@
 static int
 numerical_rank(const FlashTrial *trial)
 {
+	double *energies = flash_alloc_zero(sizeof(double) * trial->components);
+	const float *scores = trial->scores;
 	double left = trial->energy;
 	int rank = 0;
 
+	for (int i = 0; i < trial->rows; i++, scores += trial->components)
+		for (int k = 0; k < trial->components; k++)
+			energies[k] += (double) scores[k] * scores[k];
 	do
-	{
-		for (size_t i = 0; i < (size_t) trial->rows; i++)
-		{
-			double score = trial->scores[i * trial->components + rank];
-
-			left -= score * score;
-		}
-	} while (++rank < trial->components && left > trial->noise);
+		left -= energies[rank];
+	while (++rank < trial->components && left > trial->noise);
+	flash_free(energies);
 	return rank;
 }
 
 void
 flash_trial_init(FlashTrial *trial, FlashSample *sample, const float *basis, int components)
 {
-	int coordinates = sample->sketches.format.coordinates;
 	int rows = FLASH_MIN(sample->count, MAX_ROWS);
+	FlashWeights weights = flash_sample_weights(sample, basis, components);
 
 	*trial = (FlashTrial){
 		.rows = rows,
@@ -42,21 +41,15 @@ flash_trial_init(FlashTrial *trial, FlashSample *sample, const float *basis, int
 		.neighbours = flash_sample_neighbours(sample, rows),
 	};
 	trial->scores = flash_alloc(sizeof(float) * rows * components);
-	for (int first = 0; first < rows; first += FLASH_SAMPLE_CHUNK)
+	flash_sample_multiply(sample, 0, rows, &weights, components, trial->scores);
+	flash_weights_free(&weights);
+	for (int i = 0; i < rows; i++)
 	{
-		int count = flash_sample_decode(sample, first, rows);
+		float square = flash_sample_square(sample, i);
+		float error = flash_member_sketch(sample, i)->error;
 
-		flash_multiply_transposed(sample->chunk, basis, count, components, coordinates,
-								  trial->scores + (size_t) first * components);
-		for (int i = 0; i < count; i++)
-		{
-			const float *row = sample->chunk + (size_t) i * coordinates;
-			float square = flash_dot(row, row, coordinates);
-			float error = flash_sketch_at(&sample->sketches, sample->members[first + i])->error;
-
-			trial->energy += square;
-			trial->noise += square * error * error;
-		}
+		trial->energy += square;
+		trial->noise += square * error * error;
 	}
 	trial->rank = numerical_rank(trial);
 }

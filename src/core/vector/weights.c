@@ -1,8 +1,10 @@
 #include "core/vector/weights.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "core/base/arithmetic.h"
+#include "core/base/host.h"
 
 size_t
 flash_weights_size(int rows, int columns)
@@ -20,22 +22,56 @@ flash_weights_attach(FlashWeights *weights, void *memory, int rows, int columns)
 	weights->panels = (int8_t *) (weights->sums + weights->rows);
 }
 
+FlashWeights
+flash_weights_create(int rows, int columns)
+{
+	FlashWeights weights;
+
+	flash_weights_attach(&weights, flash_alloc_zero(flash_weights_size(rows, columns)), rows,
+						 columns);
+	return weights;
+}
+
+void
+flash_weights_free(FlashWeights *weights)
+{
+	flash_free(weights->steps);
+}
+
+/* The step is then set so that the rounding error is orthogonal to the row, as a sketch's is. */
+FLASH_VECTORISED static float
+round_to_weights(const float *values, int count, int8_t *restrict rounded)
+{
+	float step = flash_largest_magnitude(values, count) / FLASH_MAX_WEIGHT;
+	float inverse = step > 1e-30F ? 1 / step : 0;
+	float square = 0;
+	float product = 0;
+
+#pragma omp simd reduction(+ : square, product)
+	for (int i = 0; i < count; i++)
+	{
+		float value = values[i] * inverse;
+		int weight = (int) (value + copysignf(0.5F, value));
+
+		rounded[i] = (int8_t) weight;
+		square += value * value;
+		product += value * (float) weight;
+	}
+	return product > 0 ? step * square / product : step;
+}
+
 void
 flash_weights_set_row(FlashWeights *weights, int row, const float *values)
 {
-	float step = flash_largest_magnitude(values, weights->columns) / FLASH_MAX_WEIGHT;
-	float inverse = step > 1e-30F ? 1 / step : 0;
+	int8_t rounded[FLASH_MAX_COORDINATES];
 	int sum = 0;
 
+	weights->steps[row] = round_to_weights(values, weights->columns, rounded);
+	for (int column = 0; column < weights->columns; column += 4)
+		memcpy(weights->panels + flash_weight_offset(row, column, weights->columns),
+			   rounded + column, 4);
 	for (int column = 0; column < weights->columns; column++)
-	{
-		float value = values[column] * inverse;
-		int weight = (int) (value + copysignf(0.5F, value));
-
-		weights->panels[flash_weight_offset(row, column, weights->columns)] = (int8_t) weight;
-		sum += weight;
-	}
-	weights->steps[row] = step;
+		sum += rounded[column];
 	weights->sums[row] = (float) sum;
 }
 

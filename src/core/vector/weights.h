@@ -24,6 +24,11 @@ extern size_t flash_weights_size(int rows, int columns);
 
 /* Point `weights` into flash_weights_size() bytes, zeroed or filled earlier. */
 extern void flash_weights_attach(FlashWeights *weights, void *memory, int rows, int columns);
+
+/* Or give them zeroed memory of their own, and free it. */
+extern FlashWeights flash_weights_create(int rows, int columns);
+extern void flash_weights_free(FlashWeights *weights);
+
 extern void flash_weights_set_row(FlashWeights *weights, int row, const float *values);
 
 /* Scratch memory that the two functions below need for `count` inputs. */

@@ -3,9 +3,6 @@
 #include "core/build/crowding.h"
 #include "pg/build/encoding.h"
 
-/* Whole groups, and enough of them for the kernel to read ahead. */
-#define ROWS_PER_CLAIM (32 * FLASH_GROUP_LANES)
-
 /* Returns the sum of their errors. */
 static double
 encode_group(FlashBuild *build, const FlashEncoder *encoder, const FlashSketchArray *sketches,
@@ -39,36 +36,28 @@ bool
 flash_build_encode(FlashBuild *build, const FlashRows *rows, FlashEncodedRows *encoded)
 {
 	FlashParticipant *participant = &build->participant;
-	uint8 *payloads = palloc(rows->spool->record_size * FLASH_GROUP_LANES);
 	uint8 *codes = palloc((size_t) build->bare.own_code_bytes * FLASH_GROUP_LANES);
-	FlashSketchArray group = {build->bare.sketch, payloads + sizeof(FlashPayload),
-							  rows->spool->record_size, 0};
+	FlashRowPass pass = flash_row_pass(build, rows);
 	bool watches_crowding = flash_may_prove_crowded(build->spec);
 	double log_error = 0;
 	FlashCrowding crowding;
 	FlashEncoder encoder;
-	FlashSteps steps;
 
 	flash_enter_phase(participant, FLASH_PHASE_ENCODE, rows->total);
 	encoded->regions = flash_buckets_create(participant, build->regions->count, build->bare.size,
 											flash_work_memory(build) / 2);
 	flash_encoder_init(&encoder, &build->model, build->kernels);
-	flash_tuner_init(&encoded->tuner, &build->model, build->kernels, &build->space, &rows->queries);
 	if (watches_crowding)
 		flash_crowding_init(&crowding, &build->model, build->kernels, &build->space,
 							&rows->queries);
-	while (flash_claim_steps(participant, rows->total, ROWS_PER_CLAIM, &steps))
+	while (flash_next_group(&pass))
 	{
-		for (uint64 row = steps.first; row < steps.end; row += group.count)
-		{
-			group.count = (int) Min(steps.end - row, FLASH_GROUP_LANES);
-			flash_read_rows(rows, row, group.count, payloads);
-			log_error += encode_group(build, &encoder, &group, codes, &encoded->regions);
-			flash_tuner_observe(&encoded->tuner, &group);
-			if (watches_crowding)
-				flash_tuner_observe(&crowding.tuner, &group);
-		}
-		flash_report_progress(participant, steps.end - steps.first);
+		log_error += encode_group(build, &encoder, &pass.group, codes, &encoded->regions);
+		if (pass.steps.first >= encoded->observed)
+			flash_tuner_observe(&encoded->tuner, &pass.group);
+		if (watches_crowding)
+			flash_tuner_observe(&crowding.tuner, &pass.group);
+		flash_report_progress(participant, pass.group.count);
 	}
 	flash_encoder_free(&encoder);
 	flash_buckets_share(&encoded->regions);

@@ -1,4 +1,4 @@
-/* A build's one pass over its sketches: it codes each row, and finds the queries' neighbours. */
+/* A build's pass over its sketches: it codes each row, and finds the queries' neighbours. */
 #ifndef FLASH_PG_BUILD_ENCODING_H
 #define FLASH_PG_BUILD_ENCODING_H
 
@@ -8,8 +8,9 @@
 
 typedef struct FlashEncodedRows
 {
+	FlashTuner tuner;     /* comes to know the queries' true neighbours among everyone's rows */
+	uint64 observed;      /* the first rows, which it was shown during training */
 	FlashBuckets regions; /* of bare nodes */
-	FlashTuner tuner;     /* knows the queries' true neighbours among everyone's rows */
 	double log_error;     /* the mean; see flash_encode() */
 } FlashEncodedRows;
 

@@ -50,7 +50,7 @@ run_round(Measuring *measuring)
 			continue;
 		options.left_out = &flash_payload_at(&tuner->queries, query)->row;
 		hits[query] =
-			flash_tuner_hits(tuner, measuring->store, query, &tuner->truths[query], options);
+			flash_tuner_hits(tuner, measuring->store, measuring->encoder.model, query, options);
 		if (calibration->failed.ef_search == 0)
 			measuring->log_spacing += measure_spacing(measuring, query);
 		flash_report_progress(participant, 1);

@@ -80,7 +80,7 @@ flash_build_generation(FlashBuild *build, FlashSpool *spool, uint64 min_rows, ui
 	rows = flash_pick_rows(build, spool);
 	if (rows.total >= min_rows)
 	{
-		flash_build_train(build, &rows);
+		encoded.observed = flash_build_train(build, &rows, &encoded.tuner);
 		*meta = describe(build, rows.total, number);
 		outcome = flash_build_encode(build, &rows, &encoded) ? FLASH_BUILT : FLASH_TOO_CROWDED;
 	}

@@ -37,20 +37,38 @@ flash_spool_write(FlashSpool *spool, const void *record)
 	spool->count++;
 }
 
-void
-flash_spool_seek(FlashSpool *spool, uint64 record)
+uint64
+flash_spool_finish(FlashSpool *spool)
 {
+	uint64 total = 0;
+
 	if (spool->appender.buffer != NULL)
 		flash_append_finish(&spool->appender, &spool->file);
-	spool->position = record;
+	if (spool->participant == NULL)
+		return spool->count;
+	spool->all_counts = flash_gather(spool->participant, &spool->count, sizeof(uint64));
+	for (int rank = 0; rank < flash_participant_count(spool->participant); rank++)
+		total += spool->all_counts[rank];
+	return total;
 }
 
 void
-flash_spool_read(FlashSpool *spool, void *records, size_t count)
+flash_spool_read(const FlashSpool *spool, uint64 first, uint64 count, void *records)
 {
-	flash_temp_read(&spool->file, spool->position * spool->record_size, records,
-					count * spool->record_size);
-	spool->position += count;
+	const FlashTempFile *files = spool->participant ? spool->all_files : &spool->file;
+	const uint64 *counts = spool->participant ? spool->all_counts : &spool->count;
+	size_t size = spool->record_size;
+
+	for (int rank = 0; count > 0; rank++)
+	{
+		uint64 skipped = Min(first, counts[rank]);
+		uint64 some = Min(count, counts[rank] - skipped);
+
+		flash_temp_read(&files[rank], size * skipped, records, size * some);
+		records = (char *) records + size * some;
+		first -= skipped;
+		count -= some;
+	}
 }
 
 void

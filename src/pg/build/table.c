@@ -231,13 +231,13 @@ void
 flash_store_unranked(Relation index, FlashSpool *unranked)
 {
 	FlashUnrankedRow rows[FLASH_UNRANKED_PER_PAGE];
+	uint64 total = flash_spool_finish(unranked);
 
-	flash_spool_seek(unranked, 0);
-	for (uint64 done = 0; done < unranked->count; done += lengthof(rows))
+	for (uint64 done = 0; done < total; done += lengthof(rows))
 	{
-		int count = (int) Min(unranked->count - done, lengthof(rows));
+		int count = (int) Min(total - done, lengthof(rows));
 
-		flash_spool_read(unranked, rows, count);
+		flash_spool_read(unranked, done, count, rows);
 		flash_unranked_add(index, rows, count);
 	}
 }

@@ -2,6 +2,7 @@
 
 #include "utils/rel.h"
 
+#include "core/train/sample.h"
 #include "pg/build/training.h"
 
 /* Fewer make regions costly to assign; more, and a region no longer stays in the CPU's cache. */
@@ -38,7 +39,7 @@ train(FlashBuild *build, const FlashRows *rows)
 	memset(build->outline_basis, 0, flash_outline_basis_size(build->space.coordinates));
 	training.outline_basis = build->outline_basis;
 	training.rows = rows->total;
-	if (!flash_train(&training, &rows->sample, &build->centre, build->image))
+	if (!flash_train(&training, build->kernels, &rows->sample, &build->centre, build->image))
 		ereport(ERROR, errcode(ERRCODE_EXTERNAL_ROUTINE_EXCEPTION),
 				errmsg("could not find the principal components for index \"%s\"",
 					   RelationGetRelationName(build->index)),
@@ -55,11 +56,23 @@ train(FlashBuild *build, const FlashRows *rows)
 	pfree(codes);
 }
 
-void
-flash_build_train(FlashBuild *build, const FlashRows *rows)
+/* Finding the queries' true neighbours needs no model, so the workers do that meanwhile. */
+uint64
+flash_build_train(FlashBuild *build, const FlashRows *rows, FlashTuner *tuner)
 {
-	if (flash_is_leader(&build->participant))
+	FlashParticipant *participant = &build->participant;
+	FlashRowPass pass = flash_row_pass(build, rows);
+	uint64 observed = 0;
+
+	if (flash_is_leader(participant))
 		train(build, rows);
-	flash_barrier(&build->participant);
+	flash_tuner_init(tuner, build->kernels, &build->space, &build->centre,
+					 flash_sample_unit(&rows->sample), &rows->queries);
+	if (flash_is_leader(participant))
+		observed = flash_end_claims(participant, rows->total);
+	while (flash_next_group(&pass))
+		flash_tuner_observe(tuner, &pass.group);
+	flash_broadcast(participant, &observed, sizeof(observed));
 	attach_model(build);
+	return observed;
 }

@@ -122,16 +122,15 @@ load_rows(Retraining *retraining, FlashSpool *spool, FlashEffort effort)
 	FlashGraph *graph = &retraining->successor;
 	size_t room = Min(flash_batch_room(graph, retraining->build.memory), spool->count);
 	FlashNodeId *unlinked = flash_alloc(sizeof(FlashNodeId) * room);
-	uint64 rows = spool->count;
+	uint64 rows = flash_spool_finish(spool);
 	size_t count = 0;
 
-	flash_spool_seek(spool, 0);
 	for (uint64 i = 0; i < rows; i++)
 	{
 		FlashAddition addition;
 
 		flash_poll();
-		flash_spool_read(spool, retraining->payload, 1);
+		flash_spool_read(spool, i, 1, retraining->payload);
 		addition = flash_add_row(&retraining->inserter, retraining->payload, effort);
 		graph->meta.current.rows += !addition.is_shared;
 		graph->meta.current.further_rows += addition.is_shared;

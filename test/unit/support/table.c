@@ -99,7 +99,8 @@ train(FlashTable *table, FlashTraining training)
 		flash_alloc_zero(flash_outline_basis_size(table->space.coordinates));
 	allocations = flash_live_allocations;
 	flash_require(failure == NULL, failure);
-	flash_require(flash_train(&training, &sample, &table->centre, image), "training succeeds");
+	flash_require(flash_train(&training, table->kernels, &sample, &table->centre, image),
+				  "training succeeds");
 	EXPECT_EQUAL(flash_live_allocations, allocations);
 	flash_model_attach(&table->model, image);
 	table->computer = flash_distance_computer(&table->model, table->kernels);
