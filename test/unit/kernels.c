@@ -261,6 +261,30 @@ test_dot(const FlashKernels *kernels)
 	}
 }
 
+/* Whole numbers, so that the sums are exact in any order. */
+static void
+test_butterflies(const FlashKernels *kernels)
+{
+	float source[4 * 40];
+	float target[4 * 40];
+
+	for (int quarter = 1; quarter <= 40; quarter++)
+	{
+		for (int i = 0; i < 4 * quarter; i++)
+			source[i] = (float) below(1000);
+		kernels->butterflies(source, target, quarter);
+		for (int i = 0; i < 4 * quarter; i++)
+		{
+			float sum = 0;
+
+			for (int j = 0; j < 4; j++)
+				sum += source[i % quarter * 4 + j] *
+					   (__builtin_parity(j & (i / quarter)) ? -1.0F : 1.0F);
+			EXPECT(target[i] == sum);
+		}
+	}
+}
+
 static void
 test_set(const FlashKernels *kernels, const char *name)
 {
@@ -268,13 +292,10 @@ test_set(const FlashKernels *kernels, const char *name)
 	{
 		const char *name;
 		void (*run)(const FlashKernels *kernels);
-	} tests[] = {{"lookup", test_lookup},
-				 {"pick_rows", test_pick_rows},
-				 {"put_code", test_put_code},
-				 {"put_batch", test_put_batch},
-				 {"merge", test_merge},
-				 {"multiply", test_multiply},
-				 {"dot", test_dot}};
+	} tests[] = {{"lookup", test_lookup},     {"pick_rows", test_pick_rows},
+				 {"put_code", test_put_code}, {"put_batch", test_put_batch},
+				 {"merge", test_merge},       {"multiply", test_multiply},
+				 {"dot", test_dot},           {"butterflies", test_butterflies}};
 
 	if (kernels == NULL)
 	{

@@ -92,9 +92,9 @@ expect_nearest(const Outlines *outlines, int row, int candidates, const FlashNea
 static void
 test_nearest(const Outlines *outlines)
 {
-	static const int counts[] = {1, 3, 64, 65, 97};
+	static const int counts[] = {1, 3, 64, 65, 97, 200};
 	const int k = 4;
-	FlashNear nearest[97 * 8];
+	FlashNear nearest[200 * 8];
 	FlashCandidates candidates;
 
 	for (int level = FLASH_SIMD_SCALAR; level <= FLASH_SIMD_NEON; level++)

@@ -13,6 +13,9 @@
 /* Outlines that are on their way from memory while one is copied. */
 #define PREFETCH_AHEAD 8
 
+/* The bits of one candidate's squared distances from the rows in the lanes. */
+typedef uint32_t Distances[LANES];
+
 typedef struct FlashPanel
 {
 	/* Word w of a row's values lies at [w][lane], which is the layout of a panel of weights. */
@@ -20,10 +23,15 @@ typedef struct FlashPanel
 	int32_t squares[LANES];
 	int32_t first_row;
 
+	/* Where the rows are the candidates: what earlier panels have measured for each later one. */
+	Distances *mirror;
+	int mirror_panels;
+
 	union
 	{
 		int32_t products[STRETCH][LANES];
 		float distances[STRETCH][LANES];
+		Distances bits[STRETCH];
 	};
 } FlashPanel;
 
@@ -146,7 +154,7 @@ products_to_distances(FlashPanel *restrict panel, const int32_t *squares, int co
  * lane passes over `skipped` candidates, from the number of its own row on.
  */
 FLASH_VECTORISED static void
-keep_nearest(const FlashPanel *panel, int first, int count, uint32_t skipped,
+keep_nearest(const Distances *distances, int first, int count, int first_row, uint32_t skipped,
 			 FlashNear (*restrict nearest)[LANES], int k)
 {
 	for (int i = 0; i < count; i++)
@@ -155,11 +163,11 @@ keep_nearest(const FlashPanel *panel, int first, int count, uint32_t skipped,
 
 		for (int lane = 0; lane < LANES; lane++)
 		{
-			FlashNear near = (FlashNear) panel->products[i][lane];
+			FlashNear near = distances[i][lane];
 
 			near = near - near % FLASH_MAX_CANDIDATES + (FlashNear) (first + i);
 			sinking[lane] =
-				(uint32_t) (first + i - panel->first_row - lane) < skipped ? FLASH_NOT_NEAR : near;
+				(uint32_t) (first + i - first_row - lane) < skipped ? FLASH_NOT_NEAR : near;
 		}
 		for (int rank = 0; rank < k; rank++)
 #pragma GCC unroll 16
@@ -174,28 +182,84 @@ keep_nearest(const FlashPanel *panel, int first, int count, uint32_t skipped,
 }
 
 static void
+measure_stretch(const FlashCandidates *candidates, int first, int count)
+{
+	FlashPanel *panel = candidates->panel;
+	const uint8_t *values = candidates->values + value_bytes(candidates->format) * first;
+	int width = candidates->format.width;
+
+	if (candidates->format.floats)
+		measure_floats(panel, (const float *) values, count, width);
+	else
+	{
+		candidates->kernels->multiply(values, count, FLASH_NARROW_BITS, (int8_t *) panel->words,
+									  LANES, width, panel->products[0]);
+		products_to_distances(panel, candidates->squares + first, count);
+	}
+}
+
+/* The distances of the candidates before it, for the panel that `row` is in. */
+static inline Distances *
+mirror_of(const FlashPanel *panel, int row)
+{
+	size_t earlier_panels = row / LANES;
+
+	return panel->mirror + earlier_panels * (earlier_panels - 1) / 2 * LANES;
+}
+
+static void
+reserve_mirror(FlashPanel *panel, int rows)
+{
+	int panels = FLASH_DIVIDE_UP(rows, LANES);
+
+	if (panels <= FLASH_MAX(panel->mirror_panels, 1))
+		return;
+	if (panel->mirror != NULL)
+		flash_free(panel->mirror);
+	panel->mirror = flash_alloc_zero(sizeof(Distances) * LANES * panels * (panels - 1) / 2);
+	panel->mirror_panels = panels;
+}
+
+/* Distances are symmetric, so a stretch of later rows need not measure this panel's again. */
+static void
+reflect_stretch(FlashPanel *panel, int first)
+{
+	Distances *mirror = mirror_of(panel, first) + panel->first_row;
+
+	for (int lane = 0; lane < LANES; lane += 4)
+		for (int candidate = 0; candidate < STRETCH; candidate += 4)
+		{
+			Quad square[4];
+
+			for (int i = 0; i < 4; i++)
+				memcpy(&square[i], &panel->bits[candidate + i][lane], sizeof(square[i]));
+			transpose(square);
+			for (int i = 0; i < 4; i++)
+				memcpy(&mirror[lane + i][first % LANES + candidate], &square[i], sizeof(square[i]));
+		}
+}
+
+static void
 pass_candidates(const FlashCandidates *candidates, int k, int earlier, FlashNear (*nearest)[LANES])
 {
 	FlashPanel *panel = candidates->panel;
-	int width = candidates->format.width;
+	int first_row = panel->first_row;
 
 	memset(nearest, 0xff, sizeof(nearest[0]) * (k + earlier));
 	for (int first = 0; first < candidates->count; first += STRETCH)
 	{
-		const uint8_t *values = candidates->values + value_bytes(candidates->format) * first;
 		int count = FLASH_MIN(candidates->count - first, STRETCH);
+		const Distances *distances = (const Distances *) panel->bits;
 
-		if (candidates->format.floats)
-			measure_floats(panel, (const float *) values, count, width);
+		if (first < first_row)
+			distances = (const Distances *) mirror_of(panel, first_row) + first;
 		else
-		{
-			candidates->kernels->multiply(values, count, FLASH_NARROW_BITS, (int8_t *) panel->words,
-										  LANES, width, panel->products[0]);
-			products_to_distances(panel, candidates->squares + first, count);
-		}
-		keep_nearest(panel, first, count, earlier > 0, nearest, k);
-		if (earlier > 0 && first < panel->first_row + LANES)
-			keep_nearest(panel, first, count, INT32_MAX, nearest + k, earlier);
+			measure_stretch(candidates, first, count);
+		keep_nearest(distances, first, count, first_row, earlier > 0, nearest, k);
+		if (earlier > 0 && first < first_row + LANES)
+			keep_nearest(distances, first, count, first_row, INT32_MAX, nearest + k, earlier);
+		else if (earlier > 0)
+			reflect_stretch(panel, first);
 	}
 }
 
@@ -207,6 +271,8 @@ flash_nearest(const FlashCandidates *candidates, const FlashOutline *const *rows
 
 	FLASH_ASSERT(k + earlier <= FLASH_MAX_NEAREST &&
 				 (earlier == 0 || count == (size_t) candidates->count));
+	if (earlier > 0)
+		reserve_mirror(candidates->panel, candidates->count);
 	for (size_t first = 0; first < count; first += LANES)
 	{
 		int lanes = (int) FLASH_MIN(count - first, LANES);

@@ -202,6 +202,43 @@ flash_avx2_dot(const int16_t *query, const uint8_t *levels, int bytes, int bits)
 		_mm_add_epi32(_mm256_castsi256_si128(sums), _mm256_extracti128_si256(sums, 1)));
 }
 
+/* The sums and the differences of the neighbours in `a` and `b`, by halves of a register. */
+TARGET static inline void
+butterfly(__m256 a, __m256 b, __m256 *sums, __m256 *differences)
+{
+	__m256 even = _mm256_shuffle_ps(a, b, _MM_SHUFFLE(2, 0, 2, 0));
+	__m256 odd = _mm256_shuffle_ps(a, b, _MM_SHUFFLE(3, 1, 3, 1));
+
+	*sums = _mm256_add_ps(even, odd);
+	*differences = _mm256_sub_ps(even, odd);
+}
+
+/* Compilers shuffle across the halves for this, which takes nearly three times as long. */
+TARGET static void
+butterflies(const float *source, float *target, size_t quarter)
+{
+	if (quarter % 8 != 0)
+	{
+		flash_scalar_butterflies(source, target, quarter);
+		return;
+	}
+	for (size_t i = 0; i < quarter; i += 8, source += 32)
+	{
+		__m256 fours[4];
+		__m256 pairs[4];
+
+		for (size_t j = 0; j < 4; j++)
+			fours[j] = _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(source + 4 * j)),
+											_mm_loadu_ps(source + 16 + 4 * j), 1);
+		butterfly(fours[0], fours[1], &pairs[0], &pairs[2]);
+		butterfly(fours[2], fours[3], &pairs[1], &pairs[3]);
+		butterfly(pairs[0], pairs[1], &fours[0], &fours[2]);
+		butterfly(pairs[2], pairs[3], &fours[1], &fours[3]);
+		for (size_t j = 0; j < 4; j++)
+			_mm256_storeu_ps(target + quarter * j + i, fours[j]);
+	}
+}
+
 const FlashKernels flash_avx2_kernels = {
 	.name = "avx2",
 	.multiplies_fast = true,
@@ -212,6 +249,7 @@ const FlashKernels flash_avx2_kernels = {
 	.merge = merge,
 	.multiply = multiply,
 	.dot = flash_avx2_dot,
+	.butterflies = butterflies,
 };
 
 const FlashKernels flash_avx2_vnni_kernels = {
@@ -224,5 +262,6 @@ const FlashKernels flash_avx2_vnni_kernels = {
 	.merge = merge,
 	.multiply = multiply_vnni,
 	.dot = flash_avx2_dot,
+	.butterflies = butterflies,
 };
 #endif

@@ -267,6 +267,7 @@ const FlashKernels flash_avx512_kernels = {
 	.merge = merge,
 	.multiply = multiply,
 	.dot = flash_avx2_dot,
+	.butterflies = flash_scalar_butterflies,
 };
 
 const FlashKernels flash_avx512_vnni_kernels = {
@@ -279,5 +280,6 @@ const FlashKernels flash_avx512_vnni_kernels = {
 	.merge = merge,
 	.multiply = multiply_vnni,
 	.dot = flash_avx2_dot,
+	.butterflies = flash_scalar_butterflies,
 };
 #endif

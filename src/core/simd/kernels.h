@@ -1,5 +1,5 @@
 /*
- * The integer kernels, one set for each instruction set, chosen at run time. The lookup keeps its
+ * The kernels, one set for each instruction set, chosen at run time. The lookup keeps its
  * tables in registers, as Flash (Wang et al., 2025) does after PQ fast scan (Andre et al., 2015).
  *
  * Every set gives the same results, bit for bit, on the same layouts. No pointer needs to be
@@ -87,6 +87,12 @@ typedef struct FlashKernels
 	 * With 4 bits, byte i holds coordinates i and bytes + i.
 	 */
 	int32_t (*dot)(const int16_t *query, const uint8_t *levels, int bytes, int bits);
+
+	/*
+	 * Two stages of a rotation: the Hadamard transform of each four values of `source`, with one
+	 * result going to each quarter of `target`.
+	 */
+	void (*butterflies)(const float *source, float *target, size_t quarter);
 } FlashKernels;
 
 /* The kernels of `level`, or NULL if this CPU cannot run them. */

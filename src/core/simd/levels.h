@@ -19,6 +19,7 @@ extern void flash_scalar_put_code(uint8_t *batch, int lane, const uint8_t *code,
 extern void flash_scalar_put_batch(uint8_t *batch, const uint8_t *const *codes, int code_bytes);
 extern void flash_ssse3_put_batch(uint8_t *batch, const uint8_t *const *codes, int code_bytes);
 extern int flash_scalar_merge(uint32_t *pool, int size, const uint32_t *keys, int count);
+extern void flash_scalar_butterflies(const float *source, float *target, size_t quarter);
 extern int32_t flash_avx2_dot(const int16_t *query, const uint8_t *levels, int bytes, int bits);
 
 #endif

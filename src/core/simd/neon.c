@@ -186,6 +186,7 @@ const FlashKernels flash_neon_kernels = {
 	.merge = flash_scalar_merge,
 	.multiply = multiply,
 	.dot = dot,
+	.butterflies = flash_scalar_butterflies,
 };
 
 const FlashKernels flash_neon_dot_kernels = {
@@ -198,5 +199,6 @@ const FlashKernels flash_neon_dot_kernels = {
 	.merge = flash_scalar_merge,
 	.multiply = multiply_dot,
 	.dot = dot,
+	.butterflies = flash_scalar_butterflies,
 };
 #endif

@@ -1,6 +1,7 @@
 /* The reference kernels, which every other set must equal. */
 #include <string.h>
 
+#include "core/base/arithmetic.h"
 #include "core/simd/levels.h"
 
 static uint32_t
@@ -109,6 +110,27 @@ dot(const int16_t *query, const uint8_t *levels, int bytes, int bits)
 	return sum;
 }
 
+FLASH_VECTORISED static void
+butterflies(const float *restrict source, float *restrict target, size_t quarter)
+{
+#pragma omp simd
+	for (size_t i = 0; i < quarter; i++)
+	{
+		const float *four = source + 4 * i;
+
+		target[i] = (four[0] + four[1]) + (four[2] + four[3]);
+		target[quarter + i] = (four[0] - four[1]) + (four[2] - four[3]);
+		target[2 * quarter + i] = (four[0] + four[1]) - (four[2] + four[3]);
+		target[3 * quarter + i] = (four[0] - four[1]) - (four[2] - four[3]);
+	}
+}
+
+void
+flash_scalar_butterflies(const float *source, float *target, size_t quarter)
+{
+	butterflies(source, target, quarter);
+}
+
 const FlashKernels flash_scalar_kernels = {
 	.name = "scalar",
 	.lookup = lookup,
@@ -118,4 +140,5 @@ const FlashKernels flash_scalar_kernels = {
 	.merge = flash_scalar_merge,
 	.multiply = multiply,
 	.dot = dot,
+	.butterflies = flash_scalar_butterflies,
 };

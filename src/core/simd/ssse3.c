@@ -130,5 +130,6 @@ const FlashKernels flash_ssse3_kernels = {
 	.merge = flash_scalar_merge,
 	.multiply = multiply,
 	.dot = dot,
+	.butterflies = flash_scalar_butterflies,
 };
 #endif

@@ -21,6 +21,7 @@ flash_rotation_init(FlashRotation *rotation, int length)
 	float scale;
 
 	FLASH_ASSERT(length > 0 && length % 4 == 0);
+	rotation->kernels = flash_kernels(FLASH_SIMD_AUTO);
 	rotation->length = length;
 	rotation->stages = 2;
 	while ((1 << rotation->stages) < length)
@@ -50,22 +51,6 @@ flip_signs(float *restrict values, const float *restrict factors, int length)
 		values[i] *= factors[i];
 }
 
-/* Two butterflies in one pass. */
-FLASH_VECTORISED static void
-butterflies(const float *restrict source, float *restrict target, size_t quarter)
-{
-#pragma omp simd
-	for (size_t i = 0; i < quarter; i++)
-	{
-		const float *four = source + 4 * i;
-
-		target[i] = (four[0] + four[1]) + (four[2] + four[3]);
-		target[quarter + i] = (four[0] - four[1]) + (four[2] - four[3]);
-		target[2 * quarter + i] = (four[0] + four[1]) - (four[2] + four[3]);
-		target[3 * quarter + i] = (four[0] - four[1]) - (four[2] - four[3]);
-	}
-}
-
 /* With an even number of rounds, the last pass writes to `values`. */
 void
 flash_rotate(const FlashRotation *rotation, float *values)
@@ -78,6 +63,7 @@ flash_rotate(const FlashRotation *rotation, float *values)
 		flip_signs(buffers[pass % 2], rotation->factors + round * rotation->length,
 				   rotation->length);
 		for (int stage = 0; stage < rotation->stages; stage += 2, pass++)
-			butterflies(buffers[pass % 2], buffers[1 - pass % 2], rotation->length / 4);
+			rotation->kernels->butterflies(buffers[pass % 2], buffers[1 - pass % 2],
+										   rotation->length / 4);
 	}
 }

@@ -6,8 +6,11 @@
 #ifndef FLASH_CORE_VECTOR_ROTATION_H
 #define FLASH_CORE_VECTOR_ROTATION_H
 
+#include "core/simd/kernels.h"
+
 typedef struct FlashRotation
 {
+	const FlashKernels *kernels;
 	int length;     /* a multiple of 4 */
 	int stages;     /* butterflies in a round */
 	float *factors; /* for each round, a sign and the round's scale for each coordinate */
