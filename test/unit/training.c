@@ -64,23 +64,37 @@ expect_sound_model(const FlashTable *table)
 			}
 }
 
+/* The chance that a row is among the 40 nearest, if ties are broken at random. */
+static double
+chance_of_choice(const double *distances, int row)
+{
+	int nearer = 0;
+	int tied = 0;
+
+	for (int other = 0; other < ROWS; other++)
+	{
+		nearer += distances[other] < distances[row];
+		tied += distances[other] == distances[row];
+	}
+	return FLASH_CLAMP((40.0 - nearer) / tied, 0, 1);
+}
+
 /* The share of each query's 10 nearest rows that are among the 40 nearest by code. */
 static double
 code_recall(const FlashTable *table)
 {
 	uint8_t lookups[FLASH_MAX_SUBSPACES * FLASH_CENTROIDS];
 	double truths[2][ROWS];
-	double coded[2][ROWS];
+	double coded[ROWS];
 	FlashPoint point;
 	double hits = 0;
 
 	flash_point_init(&point, &table->space);
-	for (int q = 0; q < 10; q++)
+	for (int q = 0; q < FLASH_QUERIES; q++)
 	{
 		const float *query = flash_query(&table->vectors, q);
 		FlashProbe probe;
 		double true_limit;
-		double coded_limit;
 
 		flash_point_from_vector(&point, &table->space, query);
 		flash_probe_init(&probe, table->kernels, &table->space, table->sketches.format,
@@ -90,15 +104,15 @@ code_recall(const FlashTable *table)
 		for (int row = 0; row < ROWS; row++)
 		{
 			truths[0][row] = truths[1][row] = flash_table_distance(table, query, row);
-			coded[0][row] = coded[1][row] =
+			coded[row] =
 				flash_code_distance(lookups, flash_table_code(table, row), table->model.code_bytes);
 		}
 		true_limit = flash_nth_value(truths[1], ROWS, 10);
-		coded_limit = flash_nth_value(coded[1], ROWS, 40);
 		for (int row = 0; row < ROWS; row++)
-			hits += truths[0][row] < true_limit && coded[0][row] < coded_limit;
+			if (truths[0][row] < true_limit)
+				hits += chance_of_choice(coded, row);
 	}
-	return hits / 100;
+	return hits / (10 * FLASH_QUERIES);
 }
 
 static void
