@@ -23,6 +23,7 @@ flash_stream_begin(FlashStream *stream, const FlashStreamSource *source, FlashSe
 		.undefined = flash_search_queue(search),
 		.met = flash_search_queue(search),
 		.last_distance = -INFINITY,
+		.row_distance = NAN,
 	};
 }
 
@@ -310,6 +311,7 @@ next_unordered(FlashStream *stream, FlashRowId *row)
 bool
 flash_stream_next(FlashStream *stream, FlashRowId *row)
 {
+	stream->row_distance = NAN;
 	if (stream->unordered)
 		return next_unordered(stream, row);
 	if (stream->ready.count == 0 && !stream->exhausted)
@@ -319,7 +321,7 @@ flash_stream_next(FlashStream *stream, FlashRowId *row)
 	{
 		FlashRanked next = flash_min_heap_pop(&stream->ready);
 
-		stream->last_distance = next.key;
+		stream->row_distance = stream->last_distance = next.key;
 		stream->returned++;
 		*row = next.row;
 	}

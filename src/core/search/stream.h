@@ -68,9 +68,10 @@ struct FlashStream
 	bool exhausted; /* a batch came up short, and so was the last */
 
 	size_t returned;
-	size_t set_aside; /* unwanted, late or without a distance */
-	size_t horizon;   /* how far the search has been advanced */
-	double last_distance;
+	size_t set_aside;     /* unwanted, late or without a distance */
+	size_t horizon;       /* how far the search has been advanced */
+	double last_distance; /* of the rows that have gone out in order */
+	double row_distance; /* of the row just returned, as its source gave it; NaN if there is none */
 	FlashL1Ratios l1;
 };
 

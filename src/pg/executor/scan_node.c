@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include <float.h>
 #include <math.h>
 
 #include "access/genam.h"
@@ -9,6 +10,7 @@
 #include "utils/snapmgr.h"
 
 #include "pg/executor/explain.h"
+#include "pg/executor/known_distance.h"
 #include "pg/executor/rank.h"
 #include "pg/executor/scan_node.h"
 #include "pg/executor/strategy.h"
@@ -34,14 +36,39 @@ static const FlashStreamSource filtered_source = {
  * states are dropped unused, with their SubPlans.
  */
 static void
-use_heap_slot(ScanState *scan)
+use_heap_slot(FlashScanState *state)
 {
+	ScanState *scan = &state->node.ss;
 	Relation table = scan->ss_currentRelation;
+	List *targets = scan->ps.plan->targetlist;
 
 	scan->ps.subPlan = NIL;
 	ExecInitScanTupleSlot(scan->ps.state, scan, RelationGetDescr(table),
 						  table_slot_callbacks(table));
-	ExecAssignScanProjectionInfo(scan);
+	if (scan->ps.ps_ProjInfo == NULL)
+	{
+		ExecAssignScanProjectionInfo(scan);
+		return;
+	}
+	if (state->reranker != NULL)
+		targets =
+			flash_with_known_distance(targets, state->reranker->distance->fn_oid,
+									  state->plan.distance->args, state->plan.distance_parameter);
+	scan->ps.ps_ProjInfo =
+		ExecBuildProjectionInfo(targets, scan->ps.ps_ExprContext, scan->ps.ps_ResultTupleSlot,
+								&scan->ps, RelationGetDescr(table));
+}
+
+/* NaN if it is not known. Rows without a distance that come first were ranked below any real one.
+ */
+static void
+tell_distance(FlashScanState *state, double distance)
+{
+	ParamExecData *parameter =
+		&state->node.ss.ps.state->es_param_exec_vals[state->plan.distance_parameter];
+
+	parameter->value = Float8GetDatum(distance);
+	parameter->isnull = isnan(distance) || distance <= -DBL_MAX;
 }
 
 static void
@@ -68,26 +95,33 @@ init_conditions(FlashScanState *state, int flags)
 }
 
 static void
+open_index(FlashScanState *state)
+{
+	ScanState *scan = &state->node.ss;
+	EState *executor = scan->ps.state;
+	Index table = ((Scan *) scan->ps.plan)->scanrelid;
+
+	Assert(IsMVCCSnapshot(executor->es_snapshot));
+	state->index = index_open(state->plan.index, exec_rt_fetch(table, executor)->rellockmode);
+	state->reranker =
+		flash_reranker_create(scan->ss_currentRelation, state->index, executor->es_snapshot);
+	flash_cursor_open(&state->cursor, state->index);
+	state->cursor.reranker = state->reranker;
+}
+
+static void
 begin_scan(CustomScanState *node, EState *executor, int flags)
 {
 	FlashScanState *state = (FlashScanState *) node;
 	const CustomScan *plan = castNode(CustomScan, node->ss.ps.plan);
 
 	state->plan = flash_scan_plan_unpack(plan);
-	use_heap_slot(&node->ss);
+	if (!(flags & EXEC_FLAG_EXPLAIN_ONLY))
+		open_index(state);
+	use_heap_slot(state);
 	init_conditions(state, flags);
 	state->query = ExecInitExpr(lsecond(state->plan.distance->args), &node->ss.ps);
 	state->limit = ExecInitExpr(state->plan.limit, &node->ss.ps);
-	if (flags & EXEC_FLAG_EXPLAIN_ONLY)
-		return;
-
-	Assert(IsMVCCSnapshot(executor->es_snapshot));
-	state->index =
-		index_open(state->plan.index, exec_rt_fetch(plan->scan.scanrelid, executor)->rellockmode);
-	state->reranker =
-		flash_reranker_create(node->ss.ss_currentRelation, state->index, executor->es_snapshot);
-	flash_cursor_open(&state->cursor, state->index);
-	state->cursor.reranker = state->reranker;
 }
 
 /* Under a threshold the search widens only as it finds rows, so all of them can be one batch. */
@@ -178,6 +212,7 @@ next_row(ScanState *node)
 			state->rival->dropped_rows++;
 	}
 	flash_reranker_unpin(state->reranker);
+	tell_distance(state, state->cursor.stream.row_distance);
 	return slot;
 }
 
@@ -187,6 +222,7 @@ recheck_row(ScanState *node, TupleTableSlot *slot)
 {
 	FlashScanState *state = (FlashScanState *) node;
 
+	tell_distance(state, NAN);
 	return flash_filter_passes(&state->filter, slot) &&
 		   ExecQual(state->threshold_conditions, node->ps.ps_ExprContext);
 }

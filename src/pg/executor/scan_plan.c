@@ -12,7 +12,8 @@
 #define FIELD(name) offsetof(FlashScanPlan, name)
 #define FIELD_AT(plan, type, offset) (*(type *) ((char *) (plan) + (offset)))
 
-static const size_t counts[] = {FIELD(join_column), FIELD(filter_count), FIELD(threshold_count)};
+static const size_t counts[] = {FIELD(join_column), FIELD(filter_count), FIELD(threshold_count),
+								FIELD(distance_parameter)};
 static const size_t flags[] = {FIELD(filtered),       FIELD(limited),    FIELD(sorts_pages),
 							   FIELD(reads_ahead),    FIELD(nans_first), FIELD(nulls_first),
 							   FIELD(knows_only_join)};

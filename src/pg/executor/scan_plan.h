@@ -34,10 +34,11 @@ typedef struct FlashScanPlan
 	int join_column; /* the key column that answers join_test, or zero */
 	int filter_count;
 	int threshold_count;
-	bool filtered;    /* some row of the index may fail the filters or thresholds */
-	bool limited;     /* the query has a LIMIT */
-	bool sorts_pages; /* a late row may go out at once, as its page will be sorted */
-	bool reads_ahead; /* a node above reads one row past the LIMIT */
+	int distance_parameter; /* see known_distance.h */
+	bool filtered;          /* some row of the index may fail the filters or thresholds */
+	bool limited;           /* the query has a LIMIT */
+	bool sorts_pages;       /* a late row may go out at once, as its page will be sorted */
+	bool reads_ahead;       /* a node above reads one row past the LIMIT */
 	bool nans_first;
 	bool nulls_first;
 	bool knows_only_join; /* join_test stands for the query's one other table */

@@ -115,6 +115,7 @@ make_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, L
 	classify(root, clauses, flash_scan_plan_measure(&plan), &conditions);
 	plan.filter_count = list_length(conditions.filters);
 	plan.threshold_count = list_length(conditions.thresholds);
+	plan.distance_parameter = assign_special_exec_param(root);
 	flash_scan_plan_pack(&plan, scan);
 	scan->scan.plan.qual = extract_actual_clauses(
 		list_concat(list_concat(conditions.filters, conditions.thresholds), conditions.volatiles),
@@ -293,16 +294,20 @@ flash_scan_path(PlannerInfo *root, IndexOptInfo *index, const FlashOrder *order)
 	return &flash->custom.path;
 }
 
-/* Offer a FlashScan in place of the plain index scans, which see no LIMIT and few conditions. */
+/*
+ * Offer a FlashScan in place of the plain index scans, which see no LIMIT and few conditions, and
+ * would evaluate an index's expression once more for each row that they return.
+ */
 static void
 offer_scan(PlannerInfo *root, IndexOptInfo *index, const FlashOrder *order)
 {
 	RelOptInfo *rel = index->rel;
+	bool is_expression = index->indexkeys[0] == 0;
 	Path *path;
 	ListCell *cell;
 
-	if (!order->rewritten &&
-		(index_scan_suffices(root, index) || (index->indrestrictinfo == NIL && !order->limited)))
+	if (!order->rewritten && ((index_scan_suffices(root, index) && !is_expression) ||
+							  (index->indrestrictinfo == NIL && !order->limited)))
 		return;
 	path = flash_scan_path(root, index, order);
 	if (path == NULL)
