@@ -10,9 +10,14 @@
  * led down to the outer plan. The planner allows no reference to that plan in custom_scan_tlist.
  * Such a list therefore waits in custom_private, and takes the other's place when the node starts.
  * Both have the same types, which are all that the executor reads of them.
+ *
+ * The server finds the parameters that a node needs, as for sending them to workers, in
+ * custom_exprs. It may also turn those into references to columns, so it is the private ones that
+ * are evaluated.
  */
 Plan *
-flash_pass_through_plan(const CustomScanMethods *methods, Plan *outer, List *private)
+flash_pass_through_plan(const CustomScanMethods *methods, Plan *outer, List *private,
+						int expressions)
 {
 	CustomScan *node = makeNode(CustomScan);
 	List *references = NIL;
@@ -28,6 +33,7 @@ flash_pass_through_plan(const CustomScanMethods *methods, Plan *outer, List *pri
 	node->scan.plan.targetlist = copyObject(outer->targetlist);
 	node->custom_scan_tlist = copyObject(outer->targetlist);
 	node->custom_private = lappend(copyObject(private), references);
+	node->custom_exprs = list_truncate(copyObject(private), expressions);
 	node->methods = methods;
 	outerPlan(node) = outer;
 	return &node->scan.plan;

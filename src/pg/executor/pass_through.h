@@ -7,8 +7,10 @@
 /* More rows than any input has. A sum of two does not overflow. */
 #define FLASH_ALL_ROWS (PG_INT64_MAX / 2)
 
-/* Its custom_private begins with the members of `private`. */
-extern Plan *flash_pass_through_plan(const CustomScanMethods *methods, Plan *outer, List *private);
+/* Its custom_private begins with the members of `private`, of which so many first are expressions.
+ */
+extern Plan *flash_pass_through_plan(const CustomScanMethods *methods, Plan *outer, List *private,
+									 int expressions);
 
 /* Start the outer plan. The node may return its rows in any kind of slot. */
 extern void flash_pass_through_begin(CustomScanState *node, int flags);

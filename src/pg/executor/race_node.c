@@ -53,8 +53,9 @@ begin_node(CustomScanState *node, EState *executor, int flags)
 	const Sort *keys = list_nth_node(Sort, private, FLASH_RACE_KEYS);
 
 	flash_pass_through_begin(node, flags);
-	innerPlanState(self) = state->rival.plan = ExecInitNode(innerPlan(self->plan), executor, flags);
-	state->rival.is_loop = boolVal(list_nth(private, FLASH_RACE_LOOP));
+	innerPlanState(self) = ExecInitNode(innerPlan(self->plan), executor, flags);
+	flash_rival_init(&state->rival, innerPlanState(self),
+					 boolVal(list_nth(private, FLASH_RACE_LOOP)));
 	if (boolVal(list_nth(private, FLASH_RACE_PRESORTED)))
 		flash_rival_presorted(&state->rival, self, keys);
 	flash_stable_sort_init(&state->rival.sort, self, keys);

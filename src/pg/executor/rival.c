@@ -2,6 +2,7 @@
 
 #include "executor/executor.h"
 #include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
 #include "storage/bufmgr.h"
 
 #include "pg/executor/pass_through.h"
@@ -140,6 +141,48 @@ finish(FlashRival *rival)
 		tuplesort_performsort(rival->sorted);
 }
 
+/* A sub-select or a CTE has one state for both plans, and so its parameters are rightly shared. */
+static bool
+find_loop_parameters(PlanState *node, void *context)
+{
+	FlashRival *rival = context;
+	ListCell *cell;
+
+	if (list_member_ptr(node->state->es_subplanstates, node))
+		return false;
+	foreach (cell, IsA(node, NestLoopState) ? ((NestLoop *) node->plan)->nestParams : NIL)
+	{
+		FlashLoopParameter *parameter = palloc0(sizeof(FlashLoopParameter));
+
+		parameter->place =
+			&node->state->es_param_exec_vals[lfirst_node(NestLoopParam, cell)->paramno];
+		rival->loop_parameters = lappend(rival->loop_parameters, parameter);
+	}
+	return planstate_tree_walker(node, find_loop_parameters, context);
+}
+
+static void
+swap_loop_parameters(const FlashRival *rival)
+{
+	ListCell *cell;
+
+	foreach (cell, rival->loop_parameters)
+	{
+		FlashLoopParameter *parameter = lfirst(cell);
+		ParamExecData value = *parameter->place;
+
+		*parameter->place = parameter->other;
+		parameter->other = value;
+	}
+}
+
+void
+flash_rival_init(FlashRival *rival, PlanState *plan, bool is_loop)
+{
+	*rival = (FlashRival){.plan = plan, .is_loop = is_loop};
+	find_loop_parameters(plan, rival);
+}
+
 void
 flash_rival_presorted(FlashRival *rival, PlanState *node, const Sort *keys)
 {
@@ -232,6 +275,7 @@ flash_rival_take_turn(FlashRival *rival, double ahead, double most)
 	MemoryContext caller = MemoryContextSwitchTo(rival->plan->state->es_query_cxt);
 
 	flash_rival_stop_clock(rival);
+	swap_loop_parameters(rival);
 	if (rival->status == FLASH_RIVAL_WAITING)
 	{
 		rival->status = FLASH_RIVAL_RUNNING;
@@ -245,6 +289,7 @@ flash_rival_take_turn(FlashRival *rival, double ahead, double most)
 		rival->work +=
 			(take_elapsed(rival) + STEP_WORK) * (rival->order != NULL ? PRESORTED_HANDICAP : 1);
 	}
+	swap_loop_parameters(rival);
 	MemoryContextSwitchTo(caller);
 }
 
@@ -270,5 +315,6 @@ flash_rival_reset(FlashRival *rival)
 						  .is_loop = rival->is_loop,
 						  .sort = rival->sort,
 						  .order = rival->order,
-						  .last_row = rival->last_row};
+						  .last_row = rival->last_row,
+						  .loop_parameters = rival->loop_parameters};
 }

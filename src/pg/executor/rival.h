@@ -26,6 +26,13 @@ typedef enum FlashRivalStatus
 	FLASH_RIVAL_WITHDRAWN,
 } FlashRivalStatus;
 
+/* Both plans may be made from one path of a nested loop, so the rival keeps its own values. */
+typedef struct FlashLoopParameter
+{
+	ParamExecData *place;
+	ParamExecData other; /* the value for the plan that is not running */
+} FlashLoopParameter;
+
 typedef struct FlashRival
 {
 	PlanState *plan;
@@ -33,6 +40,7 @@ typedef struct FlashRival
 	FlashStableSort sort;
 	SortSupport order;        /* if its rows come sorted by this; or NULL */
 	TupleTableSlot *last_row; /* then the last that is within the bound */
+	List *loop_parameters;    /* of FlashLoopParameter */
 
 	/* The rest is of one query. */
 	FlashRivalStatus status;
@@ -56,6 +64,8 @@ flash_work_clock(void)
 	return pgBufferUsage.shared_blks_hit + pgBufferUsage.shared_blks_read +
 		   pgBufferUsage.local_blks_hit + pgBufferUsage.local_blks_read;
 }
+
+extern void flash_rival_init(FlashRival *rival, PlanState *plan, bool is_loop);
 
 /* Tell it that its rows come in the order of the first key, so that it can stop at its bound. */
 extern void flash_rival_presorted(FlashRival *rival, PlanState *node, const Sort *keys);

@@ -18,6 +18,7 @@
 #include "pg/planner/goal.h"
 #include "pg/planner/limit.h"
 #include "pg/planner/order.h"
+#include "pg/planner/repetition.h"
 #include "pg/planner/subquery.h"
 
 /* A query's one window, all of whose functions are ranks. */
@@ -209,7 +210,10 @@ trace_partitions(FlashGoal *goal, const Ranking *ranking)
 		   DatumGetInt64(((Const *) ranking->bound)->constvalue) == 1 + ranking->excludes_bound;
 }
 
-/* The row that DISTINCT ON keeps is decided by the first key of the order that is not its own. */
+/*
+ * The row that DISTINCT ON keeps is decided by the first key of the order that is not its own. With
+ * no order, volatile columns are computed below it, and its Agg would take two alike for one.
+ */
 static bool
 trace_distinct(const PlannerInfo *root, FlashGoal *goal)
 {
@@ -222,7 +226,7 @@ trace_distinct(const PlannerInfo *root, FlashGoal *goal)
 		if (get_sortgroupref_clause_noerr(lfirst_node(SortGroupClause, cell)->tleSortGroupRef,
 										  query->distinctClause) == NULL)
 			return flash_key_of_clause(lfirst(cell), root->processed_tlist, &goal->best);
-	return true;
+	return query->sortClause != NIL || !flash_is_volatile(root, (Node *) root->processed_tlist);
 }
 
 static Node *

@@ -23,7 +23,8 @@ make_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, L
 
 	selection->plan = output->plan = (Plan){.type = T_Sort};
 	return flash_pass_through_plan(&flash_groups_methods, rows,
-								   list_make3(linitial(path->custom_private), selection, output));
+								   list_make3(linitial(path->custom_private), selection, output),
+								   FLASH_GROUPS_COUNT + 1);
 }
 
 static const CustomPathMethods path_methods = {

@@ -89,7 +89,7 @@ is_behind_barrier(const PlannerInfo *root)
 		const RelOptInfo *rel = flash_place_in_parent(root);
 
 		for (int i = 1; i < parent->simple_rel_array_size; i++)
-			if ((rel == NULL || rel->relid == (Index) i) &&
+			if ((rel == NULL || rel->relid == (Index) i) && parent->simple_rte_array[i] != NULL &&
 				parent->simple_rte_array[i]->security_barrier)
 				return true;
 	}

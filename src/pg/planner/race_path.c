@@ -48,7 +48,8 @@ make_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, L
 
 	keys->plan = (Plan){.type = T_Sort};
 	race = flash_pass_through_plan(&flash_race_methods, linitial(children),
-								   lappend(list_copy(path->custom_private), keys));
+								   lappend(list_copy(path->custom_private), keys),
+								   FLASH_RACE_OFFSET + 1);
 	innerPlan(race) = rival;
 	return race;
 }
@@ -297,33 +298,12 @@ find_scanned(const PlannerInfo *root, List *rels)
 	return bms_is_subset(root->all_baserels, all) ? scanned : NULL;
 }
 
-/* The planner would make the paths of a join by partitions anew, and so lose the race. */
 static RelOptInfo *
 race_joins(PlannerInfo *root, RelOptInfo *joined, Path *ordered, Path *unordered, double most_rows)
 {
 	make_only_path(root, joined, create_race(root, joined, ordered, unordered), most_rows);
-	joined->nparts = 0;
 	set_cheapest(joined);
 	return joined;
-}
-
-/* Two paths of one search may share a loop that joins on a threshold, and so its parameters. */
-static bool
-may_share_loop(PlannerInfo *root)
-{
-	bool joins_on_condition = false;
-	int indexed = 0;
-
-	for (int i = 1; i < root->simple_rel_array_size; i++)
-	{
-		RelOptInfo *rel = root->simple_rel_array[i];
-
-		if (rel == NULL || flash_rewriting_indexes(root, rel) == NIL)
-			continue;
-		indexed++;
-		joins_on_condition |= rel->joininfo != NIL;
-	}
-	return indexed > 1 && joins_on_condition;
 }
 
 /*
@@ -349,7 +329,7 @@ search_once(PlannerInfo *root, int levels, List *rels)
 		most_rows = Max(most_rows, root->simple_rel_array[i]->tuples);
 	if (bms_num_members(root->all_baserels) == 2 && flash_is_ordered_loop(ordered))
 		ordered->rows = Max(ordered->rows, most_rows);
-	else if (may_race(root) && !may_share_loop(root))
+	else if (may_race(root))
 		return race_joins(root, joined, ordered, unordered, most_rows);
 	return joined;
 }

@@ -4,6 +4,7 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
+#include "rewrite/rewriteManip.h"
 #include "utils/selfuncs.h"
 
 #include "pg/planner/goal.h"
@@ -40,6 +41,9 @@ adds_zero(Node *node, void *context)
 	if (is_opclause(node) && flash_is_repeatable(node))
 	{
 		flash_trace_aggregate(&expr, &best);
+#if PG_VERSION_NUM >= 160000
+		expr = (Expr *) remove_nulling_relids((Node *) expr, search->root->outer_join_rels, NULL);
+#endif
 		expr = flash_translate(search->root, search->index->rel,
 							   flash_bind_outer_row(search->root, &search->outer, expr));
 		if (flash_match_score(expr, flash_measure_of(search->index), &score) && score.adds_zero)

@@ -115,6 +115,32 @@ may_scan_twice(const RangeTblEntry *entry, const RelOptInfo *rel)
 	return !entry->self_reference;
 }
 
+/* A lock on a semi-join names the match that was met first, which need not be the same twice. */
+static bool
+locks_some_match(const PlannerInfo *root)
+{
+	ListCell *cell;
+
+	foreach (cell, root->rowMarks != NIL ? root->join_info_list : NIL)
+		if (lfirst_node(SpecialJoinInfo, cell)->jointype == JOIN_SEMI)
+			return true;
+	return false;
+}
+
+/*
+ * The server counts on one plan for each partition of such a join. It changes their paths in place,
+ * and what it prunes in one plan it may not open in another.
+ */
+static bool
+may_join_by_partitions(const PlannerInfo *root)
+{
+	int tables = 0;
+
+	for (int i = -1; (i = bms_next_member(root->all_baserels, i)) >= 0;)
+		tables += root->simple_rel_array[i]->consider_partitionwise_join;
+	return tables > 1;
+}
+
 /*
  * Of the two states of a hashed SubPlan, only the first to run learns that a parameter has changed.
  * The query's own locks and its output are above both plans, and a CTE is run once for both.
@@ -129,7 +155,8 @@ flash_may_join_twice(const PlannerInfo *root)
 		if (root->simple_rel_array[i] != NULL &&
 			!may_scan_twice(root->simple_rte_array[i], root->simple_rel_array[i]))
 			return false;
-	return !flash_is_volatile(root, (Node *) &joins) &&
+	return !locks_some_match(root) && !may_join_by_partitions(root) &&
+		   !flash_is_volatile(root, (Node *) &joins) &&
 		   !flash_is_volatile(root, (Node *) root->placeholder_list) &&
 		   !(is_correlated(root) &&
 			 has_hashed_subplan((Node *) list_make2(root->parse, root->append_rel_list), NULL));

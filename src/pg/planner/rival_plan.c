@@ -71,7 +71,7 @@ add_valve(Plan *plan, List *conditions)
 
 	if (conditions != NIL)
 		plan->targetlist = columns_for(list_make2(targets, conditions));
-	valve = flash_pass_through_plan(&flash_valve_methods, plan, NIL);
+	valve = flash_pass_through_plan(&flash_valve_methods, plan, NIL, 0);
 	valve->targetlist = copyObject(targets);
 	valve->qual = conditions;
 	valve->startup_cost = plan->startup_cost;

@@ -309,7 +309,8 @@ make_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, L
 
 	keys->plan = (Plan){.type = T_Sort};
 	return flash_pass_through_plan(&flash_sort_methods, input,
-								   lappend(list_copy(path->custom_private), keys));
+								   lappend(list_copy(path->custom_private), keys),
+								   FLASH_SORT_OFFSET + 1);
 }
 
 static const CustomPathMethods path_methods = {

@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
@@ -50,7 +51,10 @@ flash_restate_in_subquery(const PlannerInfo *root, const RelOptInfo *rel, Expr *
 	return flash_is_repeatable((Node *) *expr);
 }
 
-/* A subquery with a LIMIT or an OFFSET has a use for its own order. */
+/*
+ * A subquery with a LIMIT or an OFFSET has a use for its own order. The key is computed for rows
+ * that the subquery may yet drop, so behind a barrier it must tell nothing of them, as by an error.
+ */
 bool
 flash_parents_order(const PlannerInfo *root, const RelOptInfo *rel, FlashSortKey *key)
 {
@@ -59,6 +63,8 @@ flash_parents_order(const PlannerInfo *root, const RelOptInfo *rel, FlashSortKey
 	return root->parse->limitCount == NULL && root->parse->limitOffset == NULL &&
 		   flash_takes_first_rows(parent) &&
 		   flash_key_of_clause(linitial(parent->parse->sortClause), parent->processed_tlist, key) &&
+		   !(parent->simple_rte_array[rel->relid]->security_barrier &&
+			 contain_leaked_vars((Node *) key->expr)) &&
 		   flash_restate_in_subquery(root, rel, &key->expr);
 }
 
