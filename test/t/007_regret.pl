@@ -7,13 +7,14 @@ use strict;
 use warnings;
 
 use FlashTest;
-use List::Util qw(min);
+use List::Util qw(max min);
 use Test::More;
 
 my $CASES = $ENV{FLASH_TEST_CASES} // 150;
 
-# The buffers of the shortest walk, which a scan may always try.
-my $ALLOWANCE = 100;
+# The buffers of the shortest walk, which a scan may always try. Where the better plan takes fewer,
+# a query may take twice as many as that plan, and one such walk.
+my $WALK = 100;
 
 my $seed = $ENV{FLASH_TEST_SEED} // 1;
 my $node = start_node('regret', conf => 'max_parallel_workers_per_gather = 0');
@@ -136,10 +137,11 @@ for my $number (1 .. $CASES)
 		SELECT buffers(\$q\$$sql\$q\$); SELECT buffers(\$q\$$sorted_sql\$q\$);
 		SET enable_sort = off; SELECT buffers(\$q\$$sql\$q\$)});
 	my ($count, $answer, $used, $sorted, $ordered) = split /\n/, $figures;
+	my $best = min($sorted, $ordered);
 
 	$winners{$1}++ if $plan =~ /Winner: (\w+)/;
 	is($answer, "$count|t|t|$count", "query $number: the rows") or diag "$case->{session} $sql";
-	cmp_ok($used, '<=', 3 * min($sorted, $ordered) + $ALLOWANCE, "query $number: $used buffers, for $sorted sorted and $ordered ordered")
+	cmp_ok($used, '<=', 2 * $best + max($best, $WALK), "query $number: $used buffers, for $sorted sorted and $ordered ordered")
 	  or diag "$case->{session} $sql\n$plan";
 }
 cmp_ok($winners{$_} // 0, '>', $CASES / 15, "the $_ plan wins some of the races") for qw(ordered sorted);

@@ -114,19 +114,21 @@ test_budget(void)
 {
 	Scan scan;
 
-	begin(&scan, 0.5, false)->pages = 1000;
-	EXPECT(!flash_exceeds_budget(&scan.stats, flash_step_work(&scan.stats, FLASH_STRATEGY_WALK)));
-	EXPECT(flash_exceeds_budget(&scan.stats, 2000));
+	begin(&scan, 0.5, false)->pages = 50;
+	EXPECT_EQUAL(flash_work_left(&scan.stats), 50 + FLASH_SHORTEST_WALK);
+	scan.stats.pages = 1000;
+	EXPECT_EQUAL(flash_work_left(&scan.stats), 1500);
 	scan.stats.work = scan.search.hops = 1000;
-	EXPECT(flash_exceeds_budget(&scan.stats, 0));
+	EXPECT(flash_work_left(&scan.stats) < 0);
 
 	scan.stats.toasted = true;
 	scan.stats.tested = 100;
-	EXPECT(flash_exceeds_budget(&scan.stats, 0));
 	scan.stats.passed = 1;
-	EXPECT(!flash_exceeds_budget(&scan.stats, 0));
+	EXPECT(flash_work_left(&scan.stats) < 0);
+	scan.stats.passed = 4;
+	EXPECT(flash_work_left(&scan.stats) > 0);
 	EXPECT(flash_step_work(begin(&scan, 0.01, true), FLASH_STRATEGY_SKETCHES) >= 0.01 * ROWS);
-	flash_report("a scan's budget is an exact scan's pages, and the vectors that are seen to pass");
+	flash_report("a scan's budget is an exact scan's pages, and the vectors that are sure to pass");
 }
 
 static void

@@ -8,7 +8,7 @@
  */
 #define WALKED_ROW_COST 4.5 /* the hops that bring one more candidate, and testing it */
 #define JOINED_ROW_COST 4.0 /* handing a row to a join that drops it */
-#define STEERED_HOP_COST 1.5
+#define HOP_COST 1.5
 #define FETCH_COST 1.0     /* a heap row by its TID */
 #define PAGE_COST 0.4      /* a heap page in an exact scan */
 #define ROW_COST 0.05      /* a row on that page */
@@ -22,9 +22,6 @@
 #define TID_ENTRY_COST 0.0016
 #define SKETCH_COST 0.3 /* visiting a listed node */
 #define PLANNER_UNIT_COST 3.0
-
-/* Even the shortest walk costs as much as this many rows more. */
-#define WALK_START_ROWS 30
 
 /* For ten rows a steered walk takes half its width and these hops; for more, by their root. */
 #define STEERED_START_HOPS 70
@@ -41,11 +38,11 @@
 /*
  * The costs above hold for a warm cache, and favour ways that touch many pages lightly. So those
  * may take only this multiple of an exact scan's buffer accesses, after which the scan is exact.
+ * Over a small table they may take one walk more than it.
  */
 #define WORK_OVER_EXACT 1.5
 
-/* What the planner assumes of a scan. Higher values give small tables to a sort sooner. */
-#define TYPICAL_HOPS 100
+/* What the planner charges for a hop. A higher value gives small tables to a sort sooner. */
 #define OPERATORS_PER_HOP 16
 
 /*
@@ -171,7 +168,8 @@ walk_cost(const FlashScanStats *stats)
 		return INFINITY;
 	if (!search->guided)
 		return sweep;
-	return fmin((WALK_START_ROWS + rank_wanted(stats) - spent / 2) * WALKED_ROW_COST, sweep);
+	return fmin(FLASH_SHORTEST_WALK * HOP_COST + (rank_wanted(stats) - spent / 2) * WALKED_ROW_COST,
+				sweep);
 }
 
 /*
@@ -191,7 +189,7 @@ steered_cost(const FlashScanStats *stats, Restriction by)
 	if (search->steering != NULL)
 		hops = fmax(hops - search->hops / 2.0, search->hops / 2.0);
 	hops *= sqrt(fmax(by.allowed / offered_near_query(stats), 1));
-	return hops * STEERED_HOP_COST + fetched * FETCH_COST +
+	return hops * HOP_COST + fetched * FETCH_COST +
 		   fmin(index_rows(stats), hops * (double) stats->ids_per_leaf) / 2 * by.entry_cost;
 }
 
@@ -260,19 +258,25 @@ flash_step_work(const FlashScanStats *stats, FlashStrategy strategy)
 				0);
 }
 
-/* Only the rows that have been seen to pass count, as this bounds the harm of a wrong estimate. */
-bool
-flash_exceeds_budget(const FlashScanStats *stats, double work)
+double
+flash_sure_count(double seen)
+{
+	return seen > 1 ? seen - 2 * sqrt(seen) + 1 : 0;
+}
+
+/* Only the rows that are sure to pass count, as this bounds the harm of a wrong estimate. */
+double
+flash_work_left(const FlashScanStats *stats)
 {
 	Restriction by = present_restriction(stats);
-	double share =
-		fmax(stats->sampled_share, offered_share(stats) * stats->passed / fmax(stats->tested, 1));
+	double share = fmax(stats->sure_share, offered_share(stats) * flash_sure_count(stats->passed) /
+											   fmax(stats->tested, 1));
 	double exact = by.pages;
 
 	if (stats->toasted)
 		exact += FLASH_DETOAST_WORK * fmin(share * stats->rows, by.admitted);
-	return stats->work + stats->stream->search->hops + work >
-		   WORK_OVER_EXACT * exact + FLASH_SHORTEST_WALK;
+	return fmax(WORK_OVER_EXACT * exact, exact + FLASH_SHORTEST_WALK) - stats->work -
+		   stats->stream->search->hops;
 }
 
 /*
@@ -316,7 +320,7 @@ reranked_row_price(FlashPrices prices, double rows)
 double
 flash_startup_cost(FlashPrices prices, double rows, int ef_search)
 {
-	double hops = fmin(TYPICAL_HOPS + ef_search, rows / 4);
+	double hops = fmin(FLASH_SHORTEST_WALK + ef_search, rows / 4);
 
 	return STARTUP_PAGES * prices.random_page + hops * OPERATORS_PER_HOP * prices.operation +
 		   fmin(FLASH_BASE_ROWS, rows) * reranked_row_price(prices, rows);

@@ -41,6 +41,7 @@ typedef struct FlashScanStats
 
 	double expected_share; /* that passes everything */
 	double sampled_share;  /* that a sample has shown to, or zero */
+	double sure_share;     /* that it has shown to at least */
 	double key_share;      /* that passes the key conditions */
 	bool counted;          /* key_share is that of the allowed nodes, by a count */
 
@@ -57,9 +58,11 @@ extern FlashStrategy flash_cheapest_strategy(const FlashScanStats *stats);
 /* About how many buffer accesses a strategy makes before it is next reviewed. */
 extern double flash_step_work(const FlashScanStats *stats, FlashStrategy strategy);
 
-/* Would so many more accesses put the query too far above an exact scan's, however fast they are?
- */
-extern bool flash_exceeds_budget(const FlashScanStats *stats, double work);
+/* How many more accesses the query may make, however fast they are, before it must be exact. */
+extern double flash_work_left(const FlashScanStats *stats);
+
+/* What a count of chance events is sure to stand for: two standard deviations less. */
+extern double flash_sure_count(double seen);
 
 /* Does it pay to run a bitmap that should leave `share`, and descends its index so many times? */
 extern bool flash_bitmap_pays(const FlashScanStats *stats, double share, bool is_btree,

@@ -140,6 +140,7 @@ sample_rows(FlashScanState *state)
 	state->sampled_rows = admitted.rows;
 	if (admitted.rows < MIN_SAMPLED_ROWS || admitted.pages == 0)
 		return;
+	stats->work += SAMPLE_ROWS;
 	for (int i = 0; i < SAMPLE_ROWS; i++)
 	{
 		BlockNumber place = (BlockNumber) (admitted.pages * (i + 0.5) / SAMPLE_ROWS);
@@ -154,6 +155,7 @@ sample_rows(FlashScanState *state)
 	if (passed < SAMPLE_QUORUM)
 		return;
 	stats->sampled_share = admitted.rows / stats->rows * passed / visible;
+	stats->sure_share = admitted.rows / stats->rows * flash_sure_count(passed) / visible;
 	stats->expected_share = Max(stats->expected_share, stats->sampled_share);
 	stats->key_share = Max(stats->key_share, stats->expected_share);
 }
@@ -179,7 +181,7 @@ consider_join(FlashScanState *state)
 	surprise = filter->join_key_count / plan->join_keys;
 	state->stats.expected_share = Min(plan->share * surprise, 1);
 	state->stats.tested = state->stats.passed = state->stats.too_near = 0;
-	state->stats.sampled_share = 0;
+	state->stats.sampled_share = state->stats.sure_share = 0;
 	state->stats.counted = false;
 	state->sampled_rows = INFINITY;
 	if (plan->join_column != 0 && filter->join_keys != NULL)
@@ -201,7 +203,7 @@ bitmap_pays(FlashScanState *state, const PlanState *bitmap)
 
 	return flash_bitmap_pays(observe(state), bitmap->plan->plan_rows / state->plan.rows,
 							 flash_bitmap_is_btree(bitmap), descents) &&
-		   (descents == 0 || !flash_exceeds_budget(&state->stats, descents * DESCENT_WORK));
+		   (descents == 0 || descents * DESCENT_WORK <= flash_work_left(&state->stats));
 }
 
 /* The other conditions are taken to keep as much of the bitmaps' rows as the planner thought. */
@@ -211,7 +213,8 @@ learn_from_bitmaps(FlashScanState *state)
 	const FlashFilter *filter = &state->filter;
 
 	if (filter->is_decided)
-		state->stats.sampled_share = filter->admitted.rows / state->stats.rows;
+		state->stats.sampled_share = state->stats.sure_share =
+			filter->admitted.rows / state->stats.rows;
 	state->stats.expected_share = filter->admitted.rows / state->stats.rows *
 								  Min(state->plan.share / filter->bitmap_share, 1);
 	state->stats.expected_share = Max(state->stats.expected_share, state->stats.sampled_share);
@@ -289,7 +292,7 @@ choose_strategy(FlashScanState *state)
 	{
 		FlashStrategy strategy = flash_cheapest_strategy(observe(state));
 		bool is_over_budget = strategy != FLASH_STRATEGY_EXACT &&
-							  flash_exceeds_budget(stats, flash_step_work(stats, strategy));
+							  flash_step_work(stats, strategy) > flash_work_left(stats);
 
 		if (strategy == FLASH_STRATEGY_SKETCHES && stats->key_count > 0 && !stats->counted)
 			count_allowed(state);
@@ -330,10 +333,21 @@ needs_exact_scan(const FlashScanState *state)
 		   (state->plan.nulls_first && flash_cursor_may_have(cursor, FLASH_UNRANKED_NULL));
 }
 
+/* A walk that tests rows itself may go long without offering one. None may outrun its budget. */
+static uint32
+next_review(FlashScanState *state)
+{
+	const FlashSearch *search = &state->cursor.search;
+	double hop = search->hops + Max(flash_work_left(observe(state)), 1);
+
+	if (state->cursor.keys.count > 0 || search->steering != NULL)
+		hop = Min(hop, Max(2.0 * search->hops, FIRST_REVIEW_HOPS));
+	return (uint32) Min(hop, PG_UINT32_MAX);
+}
+
 /*
  * Buy what knowledge pays, cheapest first: a join's keys, bitmaps, a count of the allowed nodes.
- * Then take the cheapest way on. A walk that tests rows itself may go long without offering one, so
- * it is made to pause for the next review.
+ * Then take the cheapest way on.
  */
 void
 flash_strategy_review(FlashStream *stream)
@@ -362,6 +376,5 @@ flash_strategy_review(FlashStream *stream)
 		flash_cursor_visit_allowed(&state->cursor);
 	else if (state->strategy == FLASH_STRATEGY_EXACT)
 		flash_rank_all(state);
-	if (state->cursor.keys.count > 0 || search->steering != NULL)
-		search->pause_hop = Max(2 * search->hops, FIRST_REVIEW_HOPS);
+	search->pause_hop = state->plan.filtered ? next_review(state) : 0;
 }

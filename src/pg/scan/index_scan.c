@@ -5,15 +5,10 @@
 #include "access/relscan.h"
 #include "utils/snapmgr.h"
 
+#include "core/search/cost.h"
 #include "pg/scan/cursor.h"
 #include "pg/scan/index_scan.h"
 #include "pg/table/rerank.h"
-
-/*
- * The hops of a walk with no filter. With a larger figure, scans would visit every node that passes
- * where a walk is shorter, and with a smaller one the reverse.
- */
-#define UNFILTERED_HOPS 100
 
 typedef struct FlashIndexScan
 {
@@ -82,7 +77,7 @@ visit_rare_keys(FlashStream *stream)
 
 	if (cursor->allow_list == NULL || cursor->search.hops > 0)
 		return;
-	most = (size_t) sqrt((double) UNFILTERED_HOPS * cursor->allow_list->directory.limit);
+	most = (size_t) sqrt((double) FLASH_SHORTEST_WALK * cursor->allow_list->directory.limit);
 	if (flash_allow_list_count(cursor->allow_list, most) <= most)
 		flash_cursor_visit_allowed(cursor);
 }
