@@ -40,6 +40,9 @@ typedef struct FlashStoreMethods
 	/* A hint that the first `bytes` of up to FLASH_BEAM nodes are read next, in this order. */
 	void (*prefetch)(FlashStore *store, const FlashNodeId *ids, int count, int bytes);
 
+	/* A cheaper hint, for a node whose header and sketch are read some beams later; optional. */
+	void (*expect)(FlashStore *store, FlashNodeId id);
+
 	/* An id above that of every node so far. */
 	FlashNodeId (*limit)(FlashStore *store);
 

@@ -44,13 +44,14 @@ flash_frontier_reserve(FlashFrontier *frontier, int pushes)
 /* The lanes of a group that were not pushed lately. Many were, at random, so this takes no branch.
  */
 static inline uint32_t
-fresh_lanes(uint64_t *restrict recent, const FlashNodeId *ids, const uint16_t *distances, int count)
+fresh_lanes(uint32_t *restrict recent, const FlashNodeId *ids, const uint16_t *distances, int shift,
+			int count)
 {
 	uint32_t lanes = 0;
 
 	for (int i = count - 1; i >= 0; i--)
 	{
-		uint64_t push = ((uint64_t) ids[i] << 16 | distances[i]) + 1;
+		uint32_t push = ids[i] - ids[i] % FLASH_RECENT_PUSHES + (distances[i] >> shift) + 1;
 
 		lanes = 2 * lanes + (recent[ids[i] % FLASH_RECENT_PUSHES] != push);
 		recent[ids[i] % FLASH_RECENT_PUSHES] = push;
@@ -68,7 +69,7 @@ flash_frontier_push(FlashFrontier *frontier, const FlashNodeId *ids, const uint1
 	int shift = frontier->shift;
 
 	for (int first = 0; first < count; first += FLASH_GROUP_LANES)
-		for (uint32_t lanes = fresh_lanes(frontier->recent, ids + first, distances + first,
+		for (uint32_t lanes = fresh_lanes(frontier->recent, ids + first, distances + first, shift,
 										  FLASH_MIN(count - first, FLASH_GROUP_LANES));
 			 lanes != 0; entry++)
 		{

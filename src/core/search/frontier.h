@@ -16,7 +16,7 @@
 #define FLASH_FRONTIER_BUCKETS 4096
 
 /* Pushes that are remembered. More would catch more copies, but crowd the CPU's first cache. */
-#define FLASH_RECENT_PUSHES 2048
+#define FLASH_RECENT_PUSHES (2 * FLASH_FRONTIER_BUCKETS)
 
 typedef struct FlashFrontierEntry
 {
@@ -30,7 +30,8 @@ typedef struct FlashFrontier
 	uint64_t filled_words; /* which words of `filled` are not zero */
 	uint64_t filled[FLASH_FRONTIER_BUCKETS / 64];
 	uint32_t heads[FLASH_FRONTIER_BUCKETS];
-	uint64_t recent[FLASH_RECENT_PUSHES]; /* an id with its distance, by the low bits of the id */
+	uint32_t
+		recent[FLASH_RECENT_PUSHES]; /* by the low bits of an id: the rest, and its bucket + 1 */
 	FlashFrontierEntry *entries;
 	size_t entry_count;
 	size_t entry_capacity;

@@ -20,6 +20,16 @@ compare_ranges(const void *a, const void *b)
 	return flash_key_less(right, left) - flash_key_less(left, right);
 }
 
+/* A join's keys often come from an index, and so in order. */
+static bool
+is_sorted(const FlashKeyRanges *set)
+{
+	for (size_t i = 1; i < set->count; i++)
+		if (flash_key_less(set->ranges[i].first, set->ranges[i - 1].first))
+			return false;
+	return true;
+}
+
 void
 flash_key_ranges_normalise(FlashKeyRanges *set)
 {
@@ -27,7 +37,8 @@ flash_key_ranges_normalise(FlashKeyRanges *set)
 
 	if (set->count == 0)
 		return;
-	qsort(set->ranges, set->count, sizeof(FlashKeyRange), compare_ranges);
+	if (!is_sorted(set))
+		qsort(set->ranges, set->count, sizeof(FlashKeyRange), compare_ranges);
 	for (const FlashKeyRange *next = kept + 1; next < set->ranges + set->count; next++)
 		if (flash_key_less(kept->last, next->first))
 			*++kept = *next;

@@ -16,6 +16,10 @@
 /* Of the hops. With more, judging takes as long as walking; with fewer, a walk overshoots. */
 #define JUDGEMENTS_PER_DOUBLING 16
 
+/* A stretch has one more beam for so many hops. Longer ones would overshoot a judgement. */
+#define HOPS_PER_BEAM (FLASH_BEAM * JUDGEMENTS_PER_DOUBLING)
+#define MAX_BEAMS 8
+
 /* Patience grows with this power of the rows wanted. */
 #define EF_SEARCH_EXPONENT 0.6
 
@@ -61,6 +65,8 @@
 #define FRONTIER_SHARE 4
 #define QUEUE_SHARE 16
 #define BYTES_PER_HOP 160
+
+#define NO_REACH (-1)
 
 /* What was learnt from a node, for use once it is released. */
 typedef struct Reading
@@ -339,22 +345,34 @@ next_node(FlashSearch *search, int *distance, bool *steered)
 	return *steered ? id : flash_frontier_peek(&search->frontier, distance);
 }
 
+/*
+ * A hop is mostly a wait for memory. The longer a walk is, the less one hop changes which nodes
+ * come next, so it takes more of them at a time, and asks for each well before it is read.
+ */
 static void
-hop_beam(FlashSearch *search)
+hop_stretch(FlashSearch *search)
 {
 	FlashStore *store = search->store;
-	FlashNodeId ids[FLASH_BEAM];
-	int distances[FLASH_BEAM];
-	bool steered[FLASH_BEAM];
+	int beams = search->reach != NO_REACH
+					? 1
+					: FLASH_MIN(1 + (int) (search->hops / HOPS_PER_BEAM), MAX_BEAMS);
+	FlashNodeId ids[MAX_BEAMS * FLASH_BEAM];
+	int distances[MAX_BEAMS * FLASH_BEAM];
+	bool steered[MAX_BEAMS * FLASH_BEAM];
 	int count = 0;
 
 	flash_poll();
-	while (count < flash_beam_size(search->hops) &&
+	while (count < beams * flash_beam_size(search->hops) &&
 		   (ids[count] = next_node(search, &distances[count], &steered[count])) != FLASH_NO_NODE)
 		flash_frontier_take(&search->frontier, ids[count++]);
 	for (int i = 0; i < count; i++)
 	{
-		flash_prefetch_beam(store, ids, count, i, store->layout.size);
+		int first = i - i % FLASH_BEAM;
+
+		flash_prefetch_beam(store, ids + first, FLASH_MIN(count - first, FLASH_BEAM), i - first,
+							store->layout.size);
+		if (i + FLASH_BEAM < count && store->methods->expect != NULL)
+			store->methods->expect(store, ids[i + FLASH_BEAM]);
 		hop(search, ids[i], distances[i], steered[i]);
 	}
 }
@@ -376,14 +394,19 @@ has_relaxed(const FlashSearch *search)
  * A hop was useful if its row may be among the best. Where codes tell rows apart, useful hops come
  * early and the walk soon ends. Where they do not, useful hops keep coming at random, their mean
  * stays near half the walk, and so the walk is carried on through all such rows.
+ *
+ * If it is long enough, this returns the greatest code distance of a useful hop. The walk must
+ * still read the nodes within that.
  */
-static bool
-has_gone_far_enough(const FlashSearch *search, double patience, int next_distance)
+static int
+judge_walk(const FlashSearch *search, double patience)
 {
 	double worst = threshold(search);
 	double first_hop = INFINITY;
 	double hop_sum = 0;
 	double useful = 0;
+	int reach = 0;
+	bool is_long_enough;
 
 	for (size_t i = 0; i < search->find_count; i++)
 	{
@@ -391,15 +414,17 @@ has_gone_far_enough(const FlashSearch *search, double patience, int next_distanc
 
 		if (find->estimate.bound > worst)
 			continue;
-		if (find->code_distance >= next_distance)
-			return false;
+		reach = FLASH_MAX(reach, find->code_distance);
 		first_hop = FLASH_MIN(first_hop, find->hop);
 		hop_sum += find->hop;
 		useful++;
 	}
 	if (search->options.stop_rule == FLASH_STOP_RELAXED)
-		return has_relaxed(search);
-	return search->hops >= first_hop + MEAN_HOP_FACTOR * (hop_sum / useful - first_hop) + patience;
+		is_long_enough = has_relaxed(search);
+	else
+		is_long_enough =
+			search->hops >= first_hop + MEAN_HOP_FACTOR * (hop_sum / useful - first_hop) + patience;
+	return is_long_enough ? reach : NO_REACH;
 }
 
 /*
@@ -425,14 +450,17 @@ should_stop(FlashSearch *search, double patience, int next_distance)
 {
 	size_t taken = search->frontier.taken_count;
 
-	if (flash_search_is_exact(search) || search->best.count < search->best_room ||
-		taken < search->next_judgement)
+	if (flash_search_is_exact(search) || search->best.count < search->best_room)
+		return false;
+	if (search->reach == NO_REACH ? taken < search->next_judgement
+								  : next_wanted_distance(search, next_distance) <= search->reach)
 		return false;
 	search->next_judgement = taken + taken / JUDGEMENTS_PER_DOUBLING;
 	if (search->steering != NULL)
 		patience = (patience + STEERING_BASE_HOPS) / 2 *
 				   pow(flash_steering_rarity(search->steering), STEERING_EXPONENT);
-	return has_gone_far_enough(search, patience, next_wanted_distance(search, next_distance));
+	search->reach = judge_walk(search, patience);
+	return search->reach != NO_REACH && next_wanted_distance(search, next_distance) > search->reach;
 }
 
 static void
@@ -441,6 +469,7 @@ widen_best(FlashSearch *search, size_t room)
 	search->best_room = room;
 	search->best.count = 0;
 	search->next_judgement = 0;
+	search->reach = NO_REACH;
 	for (size_t i = 0; i < search->find_count; i++)
 		rank_find(search, &search->finds[i]);
 }
@@ -511,7 +540,7 @@ flash_search_advance(FlashSearch *search, size_t rows)
 			return true;
 		if (search->pause_hop != 0 && search->hops >= search->pause_hop)
 			return false;
-		hop_beam(search);
+		hop_stretch(search);
 		limit_frontier(search);
 	}
 	flash_search_sweep(search, SIZE_MAX);

@@ -78,6 +78,7 @@ typedef struct FlashSearch
 	size_t best_room;
 	uint32_t hops; /* not counting twins */
 	size_t next_judgement;
+	int reach; /* once the walk is long enough, the code distance that it must still cover */
 	uint32_t pause_hop; /* the caller may set this; zero for none */
 } FlashSearch;
 

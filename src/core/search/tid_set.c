@@ -23,10 +23,11 @@ static inline void
 set_bits(FlashTidSet *set, uint64_t block, uint64_t offset)
 {
 	uint64_t first = (block << set->shift) + offset;
-	uint64_t end = offset == FLASH_WHOLE_BLOCK ? (block + 1) << set->shift : first + 1;
 
-	for (uint64_t bit = first; bit < end; bit++)
-		flash_bit_set(set->words, bit);
+	flash_bit_set(set->words, first);
+	if (offset == FLASH_WHOLE_BLOCK)
+		for (uint64_t bit = first + 1; bit < (block + 1) << set->shift; bit++)
+			flash_bit_set(set->words, bit);
 }
 
 /* The first bit from `bit` on that is set, or bit_count(). */
@@ -57,7 +58,7 @@ next_member(const FlashTidSet *set, uint64_t bit)
 	return next_bit(set, bit + (whole ? UINT64_C(1) << set->shift : 1));
 }
 
-static void
+static __attribute__((noinline)) void
 widen(FlashTidSet *set, uint16_t offset)
 {
 	FlashTidSet old = *set;

@@ -5,10 +5,12 @@
 #include "postgres.h"
 
 #include "access/genam.h"
+#include "access/nbtree.h"
 #include "access/relscan.h"
 #include "catalog/pg_am.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
+#include "pgstat.h"
 #include "storage/bufmgr.h"
 #include "utils/rel.h"
 
@@ -48,6 +50,21 @@ run_any(PlanState *node, FlashTidSet *set)
 	tbm_free(bitmap);
 }
 
+/* Take the row that the scan is on, and the others that it has found on the same leaf. */
+static int
+add_leaf(FlashTidSet *set, IndexScanDesc scan)
+{
+	BTScanPos leaf = &((BTScanOpaque) scan->opaque)->currPos;
+	int first = leaf->itemIndex;
+
+	for (int i = first; i <= leaf->lastItem; i++)
+		flash_tid_set_add(set, ItemPointerGetBlockNumber(&leaf->items[i].heapTid),
+						  ItemPointerGetOffsetNumber(&leaf->items[i].heapTid));
+	pgstat_count_index_tuples(scan->indexRelation, leaf->lastItem - first);
+	leaf->itemIndex = leaf->lastItem;
+	return leaf->lastItem - first + 1;
+}
+
 /* The rescan has made the node evaluate its keys. A btree takes arrays of them whole. */
 static bool
 run_btree(BitmapIndexScanState *node, Relation table, double most_rows, FlashTidSet *set)
@@ -63,11 +80,10 @@ run_btree(BitmapIndexScanState *node, Relation table, double most_rows, FlashTid
 	scan->instrument = &node->biss_Instrument;
 #endif
 	index_rescan(scan, node->biss_ScanKeys, node->biss_NumScanKeys, NULL, 0);
-	for (ItemPointer tid;
-		 rows <= most_rows && (tid = index_getnext_tid(scan, ForwardScanDirection)) != NULL; rows++)
+	while (rows <= most_rows && index_getnext_tid(scan, ForwardScanDirection) != NULL)
 	{
 		CHECK_FOR_INTERRUPTS();
-		flash_tid_set_add(set, ItemPointerGetBlockNumber(tid), ItemPointerGetOffsetNumber(tid));
+		rows += add_leaf(set, scan);
 	}
 	index_endscan(scan);
 	if (node->ss.ps.instrument != NULL)

@@ -266,6 +266,8 @@ flash_cursor_steer(FlashCursor *cursor)
 static void
 visit_nodes(FlashCursor *cursor, const FlashNodeId *ids, int count)
 {
+	FlashStore *store = &cursor->graph.store;
+
 	for (int first = 0; first < count; first += FLASH_BEAM)
 	{
 		int end = Min(first + FLASH_BEAM, count);
@@ -275,7 +277,7 @@ visit_nodes(FlashCursor *cursor, const FlashNodeId *ids, int count)
 		for (int i = first; i < end; i++)
 		{
 			if (i + 2 * FLASH_BEAM < count)
-				flash_graph_expect_sketch(&cursor->graph, ids[i + 2 * FLASH_BEAM]);
+				store->methods->expect(store, ids[i + 2 * FLASH_BEAM]);
 			flash_search_visit(&cursor->search, ids[i]);
 		}
 	}

@@ -12,6 +12,9 @@
 /* With fewer, more failing keys need a search; more would fall out of the CPU's cache. */
 #define BLOOM_BITS_PER_KEY 32
 
+/* As much as a key's range takes anyway. */
+#define BITMAP_BITS_PER_KEY (BITS_PER_BYTE * sizeof(FlashKeyRange))
+
 static inline uint64
 bloom_hash(FlashKey key)
 {
@@ -25,19 +28,32 @@ bloom_bits(uint64 hash)
 	return UINT64CONST(1) << (hash >> 32) % 64 | UINT64CONST(1) << (hash >> 26) % 64;
 }
 
+/* Serial keys lie close together, and then a bit for each value takes little more room. */
+static bool
+make_bitmap(FlashKeyTest *test)
+{
+	const FlashKeyRanges *set = &test->passing;
+	FlashKey least = set->ranges[0].first;
+	FlashKey greatest = set->ranges[set->count - 1].last;
+
+	if (test->width == sizeof(FlashKey) || greatest.high != 0 ||
+		greatest.low - least.low >= set->count * BITMAP_BITS_PER_KEY)
+		return false;
+	test->least = least.low;
+	test->span = greatest.low - least.low + 1;
+	test->bitmap =
+		palloc_extended(flash_bitmap_bytes(test->span), MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO);
+	for (size_t i = 0; i < set->count; i++)
+		flash_bit_set(test->bitmap, set->ranges[i].first.low - least.low);
+	return true;
+}
+
 static void
 make_bloom(FlashKeyTest *test)
 {
 	const FlashKeyRanges *set = &test->passing;
-	uint64 words;
+	uint64 words = pg_nextpower2_64(set->count * BLOOM_BITS_PER_KEY / 64);
 
-	test->bloom = NULL;
-	if (set->count <= FEW_RANGES)
-		return;
-	for (size_t i = 0; i < set->count; i++)
-		if (flash_key_less(set->ranges[i].first, set->ranges[i].last))
-			return;
-	words = pg_nextpower2_64(set->count * BLOOM_BITS_PER_KEY / 64);
 	test->bloom_shift = 64 - pg_leftmost_one_pos64(words);
 	test->bloom = palloc_extended(sizeof(uint64) * words, MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO);
 	for (size_t i = 0; i < set->count; i++)
@@ -46,6 +62,15 @@ make_bloom(FlashKeyTest *test)
 
 		test->bloom[hash >> test->bloom_shift] |= bloom_bits(hash);
 	}
+}
+
+static bool
+is_long_list(const FlashKeyRanges *set)
+{
+	for (size_t i = 0; i < set->count; i++)
+		if (flash_key_less(set->ranges[i].first, set->ranges[i].last))
+			return false;
+	return set->count > FEW_RANGES;
 }
 
 void
@@ -71,7 +96,16 @@ flash_key_filter_add(FlashKeyFilter *filter, Relation index, const ScanKeyData *
 			test->offset += flash_key_column(index, before).width;
 		filter->count++;
 	}
-	make_bloom(test);
+	test->bitmap = test->bloom = NULL;
+	if (is_long_list(&test->passing) && !make_bitmap(test))
+		make_bloom(test);
+}
+
+/* The bit past the span is clear. */
+static inline bool
+is_in_bitmap(const FlashKeyTest *test, FlashKey key)
+{
+	return flash_bit_test(test->bitmap, Min(key.low - test->least, test->span));
 }
 
 static inline bool
@@ -79,6 +113,8 @@ key_passes(const FlashKeyTest *test, FlashKey key)
 {
 	uint64 hash = bloom_hash(key);
 
+	if (test->bitmap != NULL)
+		return is_in_bitmap(test, key);
 	return (test->bloom == NULL ||
 			(bloom_bits(hash) & ~test->bloom[hash >> test->bloom_shift]) == 0) &&
 		   flash_key_ranges_contain(&test->passing, key);
@@ -126,8 +162,12 @@ mark_range(FlashKeyRange range, const void *keys, int width, int count, bool *pa
 static pg_attribute_always_inline void
 test_each(FlashKeyTest test, const uint8 *keys, int width, int count, bool *restrict passes)
 {
-	for (int i = 0; i < count; i++)
-		passes[i] = key_passes(&test, flash_key_load(keys + i * width, width));
+	if (test.bitmap != NULL)
+		for (int i = 0; i < count; i++)
+			passes[i] = is_in_bitmap(&test, flash_key_load(keys + i * width, width));
+	else
+		for (int i = 0; i < count; i++)
+			passes[i] = key_passes(&test, flash_key_load(keys + i * width, width));
 }
 
 void

@@ -16,7 +16,10 @@ typedef struct FlashKeyTest
 	int width;
 	FlashKeyRanges passing;
 
-	/* For a long list of single keys, a blocked Bloom filter; or else NULL. */
+	/* A long list of single keys has a bitmap, or else a blocked Bloom filter. */
+	uint64 *bitmap; /* of `span` values from `least` on */
+	uint64 least;
+	uint64 span;
 	uint64 *bloom;
 	int bloom_shift;
 } FlashKeyTest;

@@ -199,9 +199,11 @@ prefetch_sketch(const FlashGraph *graph, Page page, FlashNodeId id)
 						 (int) flash_sketch_size(layout->sketch) + 63);
 }
 
-void
-flash_graph_expect_sketch(FlashGraph *graph, FlashNodeId id)
+/* This pins nothing, and helps only if the page is recent. */
+static void
+graph_expect(FlashStore *store, FlashNodeId id)
 {
+	const FlashGraph *graph = (FlashGraph *) store;
 	Page page = flash_expect_page(graph->index, id / graph->slots_per_page);
 
 	if (page != NULL)
@@ -255,6 +257,7 @@ static const FlashStoreMethods graph_methods = {
 	.release = graph_release,
 	.gather = flash_gather_codes,
 	.prefetch = graph_prefetch,
+	.expect = graph_expect,
 	.limit = graph_limit,
 	.entry = graph_entry,
 	.swap_entry = graph_swap_entry,

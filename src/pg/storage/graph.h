@@ -24,9 +24,6 @@ extern void flash_graph_unpin(FlashGraph *graph);
 /* A hint that a node's row and sketch, but not its edges, are among the next FLASH_BEAM read. */
 extern void flash_graph_prefetch_sketch(FlashGraph *graph, FlashNodeId id);
 
-/* The same for a node that comes later. It pins nothing, and helps only if the page is recent. */
-extern void flash_graph_expect_sketch(FlashGraph *graph, FlashNodeId id);
-
 /* The first id in `block`. Raises an error if the page would hold ids past the last. */
 extern FlashNodeId flash_first_node(Relation index, uint64 block, uint32 slots_per_page);
 

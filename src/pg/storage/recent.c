@@ -51,13 +51,6 @@ flash_read_recent(Relation relation, BlockNumber block)
 	return *recent;
 }
 
-void
-flash_note_recent(Relation relation, BlockNumber block, Buffer buffer)
-{
-	if (!BufferIsLocal(buffer))
-		*recent_buffer(relation, block) = buffer;
-}
-
 Page
 flash_expect_page(Relation relation, BlockNumber block)
 {

@@ -20,7 +20,4 @@ extern Buffer flash_read_recent(Relation relation, BlockNumber block);
  */
 extern Page flash_expect_page(Relation relation, BlockNumber block);
 
-/* Remember where a page is that was read in another way. */
-extern void flash_note_recent(Relation relation, BlockNumber block, Buffer buffer);
-
 #endif

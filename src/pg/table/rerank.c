@@ -14,6 +14,9 @@
 /* Candidates to ask for at a time. A usual query reranks a few more, so more would be in vain. */
 #define ROWS_AHEAD 12
 
+/* Those whose pages are prefetched: the first two levels of their heap. */
+#define EXPECTED_ROWS 3
+
 /* Pruned rows that are noted at a time. Any more are fetched again by a later scan. */
 #define MAX_PRUNED_ROWS 4096
 
@@ -68,6 +71,22 @@ flash_check_tid(FlashReranker *reranker, ItemPointerData tid)
 				errhint("Please REINDEX it."));
 }
 
+/* The next candidate but one is a child of the heap's root, and the one after that is near. */
+static void
+expect_candidates(Relation table, const FlashMinHeap *candidates)
+{
+	for (size_t i = 0; i < Min(candidates->count, EXPECTED_ROWS); i++)
+	{
+		ItemPointerData tid = flash_tid_from_row(candidates->items[i].row);
+		const char *page = flash_expect_page(table, ItemPointerGetBlockNumber(&tid));
+
+		if (page == NULL)
+			continue;
+		__builtin_prefetch(page);
+		__builtin_prefetch(page + BLCKSZ - 1);
+	}
+}
+
 void
 flash_read_candidates_ahead(FlashReranker *reranker, FlashMinHeap *candidates)
 {
@@ -75,12 +94,7 @@ flash_read_candidates_ahead(FlashReranker *reranker, FlashMinHeap *candidates)
 	FlashRanked next[ROWS_AHEAD];
 	int count = 0;
 
-	if (candidates->count > 0)
-	{
-		ItemPointerData tid = flash_tid_from_row(candidates->items[0].row);
-
-		__builtin_prefetch(flash_expect_page(table, ItemPointerGetBlockNumber(&tid)));
-	}
+	expect_candidates(table, candidates);
 	if (reranker->rows_ahead > 0 && --reranker->rows_ahead > 0)
 		return;
 	if (!flash_should_read_ahead(&reranker->misses) ||
@@ -136,6 +150,17 @@ note_if_pruned(FlashReranker *reranker, ItemPointerData tid)
 	reranker->pruned[reranker->pruned_count++] = tid;
 }
 
+/* A heap's fetch would do the same, but without the shortcut to the buffer. */
+static void
+turn_to_page(IndexFetchHeapData *fetch, BlockNumber block)
+{
+	if (BufferIsValid(fetch->xs_cbuf) && BufferGetBlockNumber(fetch->xs_cbuf) == block)
+		return;
+	table_index_fetch_reset(&fetch->xs_base);
+	fetch->xs_cbuf = flash_read_recent(fetch->xs_base.rel, block);
+	heap_page_prune_opt(fetch->xs_base.rel, fetch->xs_cbuf);
+}
+
 /* Following a HOT chain overwrites the TID, which is why it is passed by value. */
 bool
 flash_fetch_row(FlashReranker *reranker, ItemPointerData tid)
@@ -144,6 +169,8 @@ flash_fetch_row(FlashReranker *reranker, ItemPointerData tid)
 	bool is_dead = false;
 
 	flash_check_tid(reranker, tid);
+	if (reranker->fetch->rel->rd_tableam == GetHeapamTableAmRoutine())
+		turn_to_page((IndexFetchHeapData *) reranker->fetch, ItemPointerGetBlockNumber(&tid));
 	if (!table_index_fetch_tuple(reranker->fetch, &tid, reranker->snapshot, reranker->slot,
 								 &call_again, &is_dead))
 	{
@@ -151,9 +178,6 @@ flash_fetch_row(FlashReranker *reranker, ItemPointerData tid)
 			note_if_pruned(reranker, tid);
 		return false;
 	}
-	if (TTS_IS_BUFFERTUPLE(reranker->slot))
-		flash_note_recent(reranker->fetch->rel, ItemPointerGetBlockNumber(&tid),
-						  ((BufferHeapTupleTableSlot *) reranker->slot)->buffer);
 	return true;
 }
 
