@@ -5,30 +5,37 @@ scans. flash_hnsw runs under default settings, so the planner is free not to use
 plain index and once with the filtered columns as its key columns.
 """
 
-import math
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import asdict, replace
 
 from bench.datasets.dataset import Dataset
 from bench.experiments.extras import WORKING_RECALL
 from bench.measure import filters
-from bench.measure.filters import KEY_COLUMNS, RADIUS_ROWS, Distances, Plan, Shape
+from bench.measure.filters import KEY_COLUMNS, Outcome, Plan, Task
 from bench.measure.search import prewarm
 from bench.progress import say
 from bench.results import Record
+from bench.server.cluster import Connection
 from bench.server.index import Index
 from bench.server.table import Table
 from bench.workbench import Workbench
 
 QUERIES = 200
-# A plan that is this many times slower than the best so far is not timed to the end.
-HOPELESS = 3
-# The finalists are timed in turn so many times, and the median of each stands.
+# A trial of the peer's plans puts fewer queries only if each takes over 20 ms.
+TRIAL_SECONDS = 4
+# The finalists are timed in turn so many times, and the median of each stands. A slow plan gets
+# fewer queries, as its time is the steadier.
 ROUNDS = 3
-ROUND_MS = 2000
+ROUND_SECONDS = 1.5
+# A new backend takes a page fault when it first touches a shared buffer.
+FIRST_WARM_UP_SECONDS = 1.5
 EXACT = Plan("no vector index", None)
 PEER_WIDTHS = (10, 20, 40, 100, 200, 400, 1000)
 PEER_ORDERS = ("relaxed_order", "strict_order")
+
+# Each index, and the want of one, keeps a connection for all the shapes, as a pool would.
+Pool = dict[Index | None, Connection]
 
 
 def _peer_plans(index: Index, order: str) -> list[Plan]:
@@ -39,58 +46,54 @@ def _peer_plans(index: Index, order: str) -> list[Plan]:
     ]
 
 
-def _radii(bench: Workbench, table: Table) -> Distances:
-    """For each query, a distance just short of the first row that is to be left out."""
-    count = min(QUERIES, len(table.dataset.queries))
-    answers, _ = filters.ask(bench.cluster, table, Shape("All rows", ""), EXACT, [0.0] * count)
-    return [(answer[RADIUS_ROWS - 1] + answer[RADIUS_ROWS]) / 2 for answer in answers]
+def _median(turns: Sequence[Outcome]) -> Outcome:
+    return sorted(turns, key=lambda turn: turn.mean_ms)[len(turns) // 2]
 
 
-def _median(turns: Sequence[Record]) -> Record:
-    return sorted(turns, key=lambda turn: turn["mean_ms"])[len(turns) // 2]
-
-
-def _measure_shape(
-    bench: Workbench, table: Table, shape: Shape, radii: Distances, plans: list[Plan]
-) -> Record:
+def _try_others(pool: Pool, task: Task, peer: Index | None) -> tuple[list[Outcome], Plan]:
     """A wider search is only slower, so widening ends once it suffices or loses to the best."""
-    truths, exact = filters.ask(bench.cluster, table, shape, EXACT, radii)
-
-    def measure(plan: Plan, hopeless_ms: float = math.inf) -> Record:
-        answers, timing = filters.ask(
-            bench.cluster, table, shape, plan, radii, hopeless_ms=hopeless_ms
-        )
-        recall = filters.recall(answers, truths[: len(answers)])
-        return {"label": plan.label, "recall": recall} | asdict(timing)
-
-    others: list[Record] = [{"label": EXACT.label, "recall": 1.0} | asdict(exact)]
+    others = [filters.ask(pool[None], task, EXACT, seconds=ROUND_SECONDS)]
     best, best_plan = others[0], EXACT
-    for order in PEER_ORDERS if bench.has_peer else ():
-        for plan in _peer_plans(bench.index(table, bench.peer), order):
-            others.append(measure(plan, HOPELESS * best["mean_ms"]))
-            if others[-1]["mean_ms"] > best["mean_ms"]:
+    for plans in [_peer_plans(peer, order) for order in PEER_ORDERS] if peer else []:
+        for plan in plans:
+            others.append(filters.ask(pool[peer], task, plan, seconds=TRIAL_SECONDS))
+            if others[-1].mean_ms > best.mean_ms:
                 break
-            if others[-1]["recall"] >= WORKING_RECALL:
+            if others[-1].recall >= WORKING_RECALL:
                 best, best_plan = others[-1], plan
                 break
-    # A slow plan gets fewer queries, as its time is the steadier.
-    count = min(len(radii), max(filters.FEWEST_QUERIES, int(ROUND_MS / best["mean_ms"])))
+    return others, best_plan
+
+
+def _measure_task(pool: Pool, task: Task, ours: list[Plan], peer: Index | None) -> Record:
+    for plan in (*ours, *(_peer_plans(peer, PEER_ORDERS[0])[:1] if peer else ())):
+        filters.warm_up(pool[plan.index], task, plan, FIRST_WARM_UP_SECONDS)
+    others, best = _try_others(pool, task, peer)
     rounds = [
-        (
-            best | asdict(filters.ask(bench.cluster, table, shape, best_plan, radii[:count])[1]),
-            [measure(plan) for plan in plans],
-        )
+        [filters.ask(pool[plan.index], task, plan, seconds=ROUND_SECONDS) for plan in (best, *ours)]
         for _ in range(ROUNDS)
     ]
-    with bench.cluster.connect() as connection:
-        share = filters.share_kept(connection, table, shape)
+    other, *medians = (_median(turns) for turns in zip(*rounds, strict=True))
+    recall = next(trial.recall for trial in others if trial.label == best.label)
     return {
-        "shape": shape.name,
-        "share": share,
-        "ours": [_median(turns) for turns in zip(*(ours for _, ours in rounds), strict=True)],
-        "others": others,
-        "best_other": _median([other for other, _ in rounds]),
+        "shape": task.shape.name,
+        "share": task.share,
+        "ours": [asdict(median) for median in medians],
+        "others": [asdict(trial) for trial in others],
+        "best_other": asdict(replace(other, recall=recall)),
     }
+
+
+def _measure_shapes(bench: Workbench, table: Table, ours: list[Plan], peer: Index | None) -> Record:
+    entries = []
+    with ExitStack() as stack:
+        indexes = {None, peer, *(plan.index for plan in ours)}
+        pool = {index: stack.enter_context(bench.cluster.connect()) for index in indexes}
+        for shape in filters.shapes(table):
+            say(f"Querying: {shape.name}")
+            task = filters.pose(pool[None], table, shape, min(QUERIES, len(table.dataset.queries)))
+            entries.append(_measure_task(pool, task, ours, peer))
+    return {"entries": entries}
 
 
 def _measure_table(bench: Workbench, table: Table) -> Record:
@@ -100,13 +103,9 @@ def _measure_table(bench: Workbench, table: Table) -> Record:
         filters.add_filter_columns(connection, table)
         for recipe in (keyed, *bench.recipes):
             prewarm(connection, bench.index(table, recipe))
-    plans = [Plan(recipe.label, bench.index(table, recipe)) for recipe in (bench.flash, keyed)]
-    radii = _radii(bench, table)
-    entries = []
-    for shape in filters.shapes(table):
-        say(f"Querying: {shape.name}")
-        entries.append(_measure_shape(bench, table, shape, radii, plans))
-    return table.describe() | {"entries": entries}
+    ours = [Plan(recipe.label, bench.index(table, recipe)) for recipe in (bench.flash, keyed)]
+    peer = bench.index(table, bench.peer) if bench.has_peer else None
+    return table.describe() | _measure_shapes(bench, table, ours, peer)
 
 
 def run(bench: Workbench, datasets: list[Dataset]) -> None:

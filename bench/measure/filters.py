@@ -3,17 +3,16 @@
 Queries are sent unprepared, as most clients send them, so each time includes the planner's.
 """
 
-import math
 import time
 from dataclasses import dataclass
 
 import numpy as np
 from psycopg import pq, sql
 
-from bench.arrays import RowIds, Vectors
+from bench.arrays import Doubles, RowIds, Vectors
 from bench.errors import BenchError
-from bench.measure.recall import METRICS, TIE, K, nearest_rows
-from bench.server.cluster import Cluster, Connection, set_all, value
+from bench.measure.recall import CANDIDATES, METRICS, TIE, K, nearest_rows, true_distances
+from bench.server.cluster import Connection, set_all, value
 from bench.server.index import Index, Pairs
 from bench.server.table import Table, binary_vector
 
@@ -27,12 +26,9 @@ READERS = 50
 RADIUS_ROWS = 4
 KEY_COLUMNS = ("tenant", "topic", "region", "id")
 FEWEST_QUERIES = 10
-# A new backend takes a page fault when it first touches a shared buffer.
-WARM_UP_SECONDS = 1
+WARM_UP_SECONDS = 0.1
 _CLUSTERED_ROWS = 20_000
 _CLUSTERING_ROUNDS = 8
-
-Distances = list[float]
 
 
 @dataclass(frozen=True)
@@ -55,7 +51,20 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Timing:
+class Task:
+    """A shape, with a radius and the right answer's distances for each of the first queries."""
+
+    table: Table
+    shape: Shape
+    share: float
+    radii: list[float]
+    truths: list[Doubles]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    label: str
+    recall: float
     mean_ms: float
     p95_ms: float
 
@@ -127,11 +136,46 @@ def add_filter_columns(connection: Connection, table: Table) -> None:
     connection.execute(sql.SQL("VACUUM (FREEZE, ANALYZE) {}, permissions").format(table.identifier))
 
 
-def share_kept(connection: Connection, table: Table, shape: Shape) -> float:
-    if shape.has_radius:
-        return RADIUS_ROWS / table.dataset.rows
-    count = sql.SQL("SELECT count(*) FROM {} {}").format(table.identifier, sql.SQL(shape.clauses))
-    return int(value(connection, count)) / table.dataset.rows
+def _nearest(table: Table, rows: RowIds, count: int) -> RowIds:
+    """The nearest of these rows to each of the first `count` queries, nearest first."""
+    base, queries = table.dataset.base, table.dataset.queries[:count]
+    found = rows[nearest_rows(base[rows], queries, table.metric, CANDIDATES)]
+    return np.stack(
+        [ids[np.argsort(_distances(table, query, ids))] for query, ids in enumerate(found)]
+    )
+
+
+def _distances(table: Table, query: int, rows: RowIds) -> Doubles:
+    return true_distances(table.dataset.base[rows], table.dataset.queries[query], table.metric)
+
+
+def _radius(connection: Connection, table: Table, query: int, nearest: RowIds) -> float:
+    """A distance just short of the first row that is to be left out."""
+    middle = sql.SQL("SELECT avg(v {} %s::vector) FROM {} WHERE id = ANY (%s)").format(
+        sql.SQL(table.metric.operator), table.identifier
+    )
+    vector = str(table.dataset.queries[query].tolist())
+    edge = nearest[RADIUS_ROWS - 1 : RADIUS_ROWS + 1].tolist()
+    return float(value(connection, middle, vector, edge))
+
+
+def pose(connection: Connection, table: Table, shape: Shape, count: int) -> Task:
+    """Find the right answers outside the server, where that takes a hundredth of the time."""
+    clauses = sql.SQL("" if shape.has_radius else shape.clauses)
+    kept = sql.SQL("SELECT ARRAY(SELECT id FROM {} {})").format(table.identifier, clauses)
+    rows = np.array(value(connection, kept), np.intp)
+    nearest = _nearest(table, rows, count) if len(rows) else np.empty((count, 0), np.intp)
+    wanted = RADIUS_ROWS if shape.has_radius else K
+    return Task(
+        table,
+        shape,
+        share=(RADIUS_ROWS if shape.has_radius else len(rows)) / table.dataset.rows,
+        radii=[
+            _radius(connection, table, query, ids) if shape.has_radius else 0
+            for query, ids in enumerate(nearest)
+        ],
+        truths=[_distances(table, query, ids[:wanted]) for query, ids in enumerate(nearest)],
+    )
 
 
 def _enforce(connection: Connection, table: Table, plan: Plan) -> None:
@@ -152,7 +196,7 @@ def _statement(table: Table, shape: Shape) -> bytes:
 
 def _put(
     connection: Connection, statement: bytes, types: list[int], query: Vectors, radius: float
-) -> tuple[Distances, float]:
+) -> tuple[RowIds, float]:
     parameters = [binary_vector(query), repr(radius).encode()]
     started = time.perf_counter()
     result = connection.pgconn.exec_params(
@@ -162,49 +206,50 @@ def _put(
     if result.status != pq.ExecStatus.TUPLES_OK:
         reason = result.error_message.decode(errors="replace").strip()
         raise BenchError(f"a filtered query failed: {reason}")
-    return [float(result.get_value(row, 1) or b"") for row in range(result.ntuples)], milliseconds
+    rows = [int(result.get_value(row, 0) or b"") for row in range(result.ntuples)]
+    return np.array(rows, np.intp), milliseconds
 
 
-def ask(
-    cluster: Cluster,
-    table: Table,
-    shape: Shape,
-    plan: Plan,
-    radii: Distances,
-    *,
-    hopeless_ms: float = math.inf,
-) -> tuple[list[Distances], Timing]:
-    """Put a query for each radius. Returns each answer's distances, and their times.
+def _types(connection: Connection) -> list[int]:
+    return list(value(connection, "SELECT '{vector, float8}'::regtype[]::oid[]"))
 
-    The set's last queries warm the connection up. A plan that proves hopeless is cut short.
-    """
-    queries = table.dataset.queries
-    answers: list[Distances] = []
+
+def warm_up(connection: Connection, task: Task, plan: Plan, seconds: float) -> None:
+    """Put the plan in force, where its settings stay, and run the queries that are not timed."""
+    queries, statement = task.table.dataset.queries, _statement(task.table, task.shape)
+    _enforce(connection, task.table, plan)
+    types = _types(connection)
+    warm_at = time.monotonic() + seconds
+    for query in queries[len(task.radii) :] if len(queries) > len(task.radii) else queries:
+        _put(connection, statement, types, query, min(task.radii))
+        if time.monotonic() > warm_at:
+            break
+
+
+def ask(connection: Connection, task: Task, plan: Plan, *, seconds: float) -> Outcome:
+    """Put the task's queries, or as many as there is time for."""
+    queries, statement = task.table.dataset.queries, _statement(task.table, task.shape)
+    warm_up(connection, task, plan, WARM_UP_SECONDS)
+    types = _types(connection)
+    answers: list[RowIds] = []
     times: list[float] = []
-    statement = _statement(table, shape)
-    with cluster.connect() as connection:
-        _enforce(connection, table, plan)
-        types = value(connection, "SELECT '{vector, float8}'::regtype[]::oid[]")
-        warm_at = time.monotonic() + WARM_UP_SECONDS
-        for count in range(max(len(queries) - len(radii), FEWEST_QUERIES)):
-            _put(connection, statement, types, queries[-1 - count % len(queries)], min(radii))
-            if count >= FEWEST_QUERIES and time.monotonic() > warm_at:
-                break
-        for query, radius in zip(queries, radii, strict=False):
-            answer, milliseconds = _put(connection, statement, types, query, radius)
-            answers.append(answer)
-            times.append(milliseconds)
-            if len(answers) >= FEWEST_QUERIES and sum(times) > hopeless_ms * len(answers):
-                break
-    return answers, Timing(float(np.mean(times)), float(np.percentile(times, 95)))
-
-
-def recall(answers: list[Distances], truths: list[Distances]) -> float:
-    """The share of the true rows' places filled by rows no farther than the last of them."""
-    found = sum(
-        distance <= truth[-1] + TIE * abs(truth[-1])
-        for answer, truth in zip(answers, truths, strict=True)
-        for distance in answer[: len(truth)]
+    for query, radius in zip(queries, task.radii, strict=False):
+        answer, milliseconds = _put(connection, statement, types, query, radius)
+        answers.append(answer)
+        times.append(milliseconds)
+        if len(answers) >= FEWEST_QUERIES and sum(times) > 1000 * seconds:
+            break
+    return Outcome(
+        plan.label, _recall(task, answers), float(np.mean(times)), float(np.percentile(times, 95))
     )
-    wanted = sum(map(len, truths))
+
+
+def _recall(task: Task, answers: list[RowIds]) -> float:
+    """The share of the true rows' places filled by rows no farther than the last of them."""
+    found = wanted = 0
+    for query, (answer, truth) in enumerate(zip(answers, task.truths, strict=False)):
+        if len(truth):
+            distances = _distances(task.table, query, answer[: len(truth)])
+            found += int((distances <= truth[-1] + TIE * abs(truth[-1])).sum())
+            wanted += len(truth)
     return found / wanted if wanted else 1.0

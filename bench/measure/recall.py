@@ -98,7 +98,7 @@ def nearest_rows(base: Vectors, queries: Vectors, metric: Metric, count: int) ->
     return nearest.rows()
 
 
-def _distances(rows: Vectors, query: Vectors, metric: Metric) -> Doubles:
+def true_distances(rows: Vectors, query: Vectors, metric: Metric) -> Doubles:
     points, target = rows.astype(np.float64), query.astype(np.float64)
     if metric.name in ("l1", "l2"):
         return np.asarray(np.linalg.norm(points - target, 1 if metric.name == "l1" else 2, axis=1))
@@ -130,7 +130,7 @@ class Judge:
             )
         self._wanted = min(K, candidates.shape[1])
         self._radii = [
-            np.sort(_distances(self._base[rows], query, metric))[self._wanted - 1]
+            np.sort(true_distances(self._base[rows], query, metric))[self._wanted - 1]
             for rows, query in zip(candidates, self.queries, strict=True)
         ]
 
@@ -138,5 +138,5 @@ class Judge:
         """The share of the K places filled by rows no farther than the K-th nearest."""
         rows = self._base[sorted(set(answer[:K]))]
         radius = self._radii[query]
-        distances = _distances(rows, self.queries[query], self._metric)
+        distances = true_distances(rows, self.queries[query], self._metric)
         return int((distances <= radius + TIE * abs(radius)).sum()) / self._wanted
