@@ -146,6 +146,31 @@ cmp_ok(query($node, q{SELECT unreachable FROM flash_hnsw_check('items_v')}), '>=
 $second->query_safe('COMMIT');
 is_linked('both end', 2700);
 
+# Twins in early slots are linked after a repair has copied those, and before it comes to their head.
+sub copies
+{
+	my ($from, $to) = @_;
+
+	return "INSERT INTO items SELECT -i, embedding(-1, 16), i FROM generate_series($from, $to) i;";
+}
+
+create_items(3000);
+query($node, copies(1, 20) . 'DELETE FROM items WHERE id > 1500; VACUUM items');
+query($node, 'DELETE FROM items WHERE id BETWEEN 1 AND 200 OR id BETWEEN -15 AND -10');
+$first->query_safe('BEGIN;' . load(64) . copies(21, 30));
+$second->query_until(
+	qr/started/, q{
+	SET vacuum_cost_delay = 10; SET vacuum_cost_limit = 1; SET vacuum_cost_page_dirty = 0;
+	\echo started
+	VACUUM items;
+	});
+$node->poll_query_until('postgres',
+	'SELECT max(size) > 64000 OR (SELECT free_slots > 1600 FROM flash_hnsw_stats($$items_v$$)) FROM pg_ls_tmpdir()')
+  or die 'no repair';
+$first->query_safe('COMMIT');
+$second->query_safe('SELECT');
+is_linked('a load adds twins to a chain with dead ones, during a repair', 1388);
+
 create_items(1100, 'retrain = on');
 $first->query_safe('BEGIN;' . load(300));
 query($node, load(4000));

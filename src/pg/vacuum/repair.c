@@ -21,8 +21,10 @@ typedef struct Repair
 	FlashLinker linker;
 	FlashNodeId limit; /* of the nodes that were there at the start, and of the bitmaps */
 	uint64_t *dead;
-	uint64_t *heads; /* members with twins, and tombstones */
-	uint64_t *upper; /* living nodes of the upper layers */
+	uint64_t *heads;  /* members with twins, and tombstones */
+	uint64_t *upper;  /* living nodes of the upper layers */
+	uint64_t *strays; /* dead twins that have not been found in a chain */
+	FlashNodeId stray_count;
 } Repair;
 
 /* Whoever starts to link a node after this sees every dead node as dead, and adds no edge to one.
@@ -39,6 +41,11 @@ note_node(Repair *repair, FlashNodeId id, const FlashNode *node)
 {
 	if (node->state == FLASH_NODE_FREE)
 		return;
+	if (node->state == FLASH_NODE_DEAD && node->role == FLASH_NODE_TWIN)
+	{
+		flash_bit_set(repair->strays, id);
+		repair->stray_count++;
+	}
 	if (node->state == FLASH_NODE_DEAD)
 		flash_bit_set(repair->dead, id);
 	else if (node->level > 0)
@@ -156,16 +163,20 @@ static bool
 has_dead_link(Repair *repair, FlashNodeId head)
 {
 	FlashNodeId id = head;
+	bool has_dead = false;
 
 	for (FlashNodeId steps = 0; id < repair->limit && steps < repair->limit; steps++)
 	{
 		const FlashNode *list = flash_copied_list(&repair->copy, id);
 
-		if (list->state != FLASH_NODE_LIVE)
-			return true;
+		has_dead |= list->state != FLASH_NODE_LIVE;
+		if (list->state == FLASH_NODE_FREE)
+			break;
+		repair->stray_count -= flash_bit_test(repair->strays, id);
+		repair->strays[id / 64] &= ~(UINT64CONST(1) << id % 64);
 		id = list->link;
 	}
-	return id != FLASH_NO_NODE;
+	return has_dead || id != FLASH_NO_NODE;
 }
 
 static void
@@ -184,6 +195,21 @@ mend_twins(Repair *repair, FlashNodeId id)
 	if (head.state == FLASH_NODE_TOMBSTONE && head.link < repair->limit &&
 		promote_twin(repair, id, head.link))
 		flash_bit_set(repair->dead, id);
+}
+
+/*
+ * The copy saves reading most chains. But one that a twin joined while the copy was being made may
+ * seem to end there. So unless the copy accounts for every dead twin, all chains are read.
+ */
+static void
+mend_chains(Repair *repair)
+{
+	for (FlashNodeId id = 0; id < repair->limit; id++)
+		if (flash_bit_test(repair->heads, id) && has_dead_link(repair, id))
+			mend_twins(repair, id);
+	for (FlashNodeId id = 0; id < repair->limit && repair->stray_count > 0; id++)
+		if (flash_bit_test(repair->heads, id) && !flash_bit_test(repair->dead, id))
+			mend_twins(repair, id);
 }
 
 /*
@@ -304,6 +330,7 @@ begin_repair(Repair *repair, Relation index)
 	repair->limit = graph->store.methods->limit(&graph->store);
 	repair->dead = flash_alloc_zero(flash_bitmap_bytes(repair->limit));
 	repair->heads = flash_alloc_zero(flash_bitmap_bytes(repair->limit));
+	repair->strays = flash_alloc_zero(flash_bitmap_bytes(repair->limit));
 	repair->upper = flash_alloc_zero(flash_bitmap_bytes(repair->limit));
 	flash_linker_init(&repair->linker, &graph->store, &graph->computer,
 					  flash_rule_for(&options, &graph->meta.current, graph->model));
@@ -316,7 +343,7 @@ void
 flash_repair_graph(Relation index, size_t memory)
 {
 	FlashMeta meta = wait_for_writers(index);
-	Repair repair;
+	Repair repair = {0};
 	FlashGraph *graph = &repair.copy.graph;
 
 	Assert(flash_holds_lock(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock));
@@ -324,9 +351,7 @@ flash_repair_graph(Relation index, size_t memory)
 		return;
 	begin_repair(&repair, index);
 	copy_graph(&repair);
-	for (FlashNodeId id = 0; id < repair.limit; id++)
-		if (flash_bit_test(repair.heads, id) && has_dead_link(&repair, id))
-			mend_twins(&repair, id);
+	mend_chains(&repair);
 	bury_upper_nodes(&repair);
 
 	graph->meta = wait_for_writers(index);
