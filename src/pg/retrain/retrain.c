@@ -7,10 +7,13 @@
  */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "storage/freespace.h"
 
 #include "core/search/search.h"
 #include "core/train/algebra.h"
+#include "pg/base/attempt.h"
 #include "pg/build/pipeline.h"
 #include "pg/build/training.h"
 #include "pg/insert/batch.h"
@@ -33,8 +36,8 @@
 #define TURN_ROWS ((uint64) 2 * MaxBackends)
 
 /*
- * Tries for a moment without batches. After these, VACUUM has new batches wait for the switch. A
- * writer goes on trying, as it could not keep to its deadline while it queued for the lock.
+ * Tries for a moment without batches. After these, new batches have to wait for the switch. But a
+ * writer with a deadline goes on trying, as it could not keep to that while it queued for the lock.
  */
 #define POLITE_TRIES 4
 
@@ -218,7 +221,7 @@ switch_generation(Retraining *retraining, const FlashMeta *meta, FlashSpool *fur
 	flash_inserter_init(&retraining->inserter, successor, &retraining->build.spec->options);
 	(void) load_rows(retraining, further, FLASH_LINK);
 	for (int tries = 1; !hand_over(retraining); tries++)
-		if (tries < POLITE_TRIES || !cost_delay)
+		if (tries < POLITE_TRIES || (!cost_delay && isfinite(flash_spare_time())))
 			flash_wait_out(successor->index, FLASH_LOCK_BATCHES);
 		else
 			flash_lock(successor->index, FLASH_LOCK_BATCHES, ExclusiveLock);

@@ -3,6 +3,7 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "access/xlog.h"
 #include "catalog/storage.h"
 #include "commands/defrem.h"
 #include "commands/vacuum.h"
@@ -10,6 +11,7 @@
 #include "storage/latch.h"
 #include "storage/lmgr.h"
 #include "tcop/pquery.h"
+#include "utils/timestamp.h"
 #include "utils/wait_event.h"
 
 #include "pg/base/compatibility.h"
@@ -22,6 +24,12 @@
 /* The lock is tried so many times, so many milliseconds apart. */
 #define LOCK_TRIES 20
 #define LOCK_INTERVAL 50
+
+/*
+ * Milliseconds for shrinking all indexes of a table, if there may be standbys. They keep each lock
+ * until the commit, and those who wait for it there cannot be seen from here.
+ */
+#define STANDBY_TIME_LIMIT 2000
 
 /* Pages between looks for others who wait. */
 #define PAGES_PER_LOOK 256
@@ -84,9 +92,16 @@ flash_should_move_down(Relation index)
 }
 
 static bool
-lock_out_others(Relation index)
+is_overdue(TimestampTz start)
 {
-	for (int tries = 0; tries < LOCK_TRIES; tries++)
+	return XLogStandbyInfoActive() &&
+		   TimestampDifferenceExceeds(start, GetCurrentTimestamp(), STANDBY_TIME_LIMIT);
+}
+
+static bool
+lock_out_others(Relation index, TimestampTz start)
+{
+	for (int tries = 0; tries < LOCK_TRIES && !is_overdue(start); tries++)
 	{
 		if (ConditionalLockRelation(index, AccessExclusiveLock))
 			return true;
@@ -98,9 +113,9 @@ lock_out_others(Relation index)
 	return false;
 }
 
-/* Returns false if it has stopped short, to let another in. The metapage is never free. */
+/* Returns false if it has stopped short, for others' sake. The metapage is never free. */
 static bool
-truncate_some(Relation index, uint32 generation, BufferAccessStrategy ring)
+truncate_some(Relation index, uint32 generation, BufferAccessStrategy ring, TimestampTz start)
 {
 	BlockNumber before = RelationGetNumberOfBlocks(index);
 	BlockNumber blocks = before;
@@ -118,7 +133,7 @@ truncate_some(Relation index, uint32 generation, BufferAccessStrategy ring)
 			break;
 		blocks--;
 		is_wanted = (before - blocks) % PAGES_PER_LOOK == 0 &&
-					LockHasWaitersRelation(index, AccessExclusiveLock);
+					(LockHasWaitersRelation(index, AccessExclusiveLock) || is_overdue(start));
 	}
 	if (blocks < before)
 		RelationTruncate(index, blocks);
@@ -127,14 +142,14 @@ truncate_some(Relation index, uint32 generation, BufferAccessStrategy ring)
 
 /* No scan is open under this lock, so none can hold the id of a node that is cut off. */
 void
-flash_shrink(Relation index, BufferAccessStrategy ring)
+flash_shrink(Relation index, BufferAccessStrategy ring, TimestampTz start)
 {
 	uint32 generation = flash_meta_read(index).current.number;
 	bool is_done = !has_free_end(index, generation) || !flash_may_truncate(index);
 
-	while (!is_done && lock_out_others(index))
+	while (!is_done && lock_out_others(index, start))
 	{
-		is_done = truncate_some(index, generation, ring);
+		is_done = truncate_some(index, generation, ring, start);
 		UnlockRelation(index, AccessExclusiveLock);
 	}
 }

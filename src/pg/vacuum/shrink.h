@@ -2,6 +2,7 @@
 #ifndef FLASH_PG_VACUUM_SHRINK_H
 #define FLASH_PG_VACUUM_SHRINK_H
 
+#include "datatype/timestamp.h"
 #include "storage/buf.h"
 #include "utils/relcache.h"
 
@@ -14,7 +15,7 @@ extern bool flash_should_move_down(Relation index);
 /*
  * Truncate the file if much of its end is free, and if the index is idle for a moment. The caller
  * holds the maintenance lock.
- */
-extern void flash_shrink(Relation index, BufferAccessStrategy ring);
+ `start` is when the first of the table's indexes had its turn. */
+extern void flash_shrink(Relation index, BufferAccessStrategy ring, TimestampTz start);
 
 #endif

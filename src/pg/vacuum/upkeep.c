@@ -9,6 +9,7 @@
 #include "storage/proc.h"
 #include "utils/memutils.h"
 #include "utils/portal.h"
+#include "utils/timestamp.h"
 
 #include "core/search/search.h"
 #include "pg/base/attempt.h"
@@ -159,6 +160,7 @@ static void
 at_transaction_end(XactEvent event, void *unused)
 {
 	List *upkeeps = scheduled;
+	TimestampTz start;
 	ListCell *cell;
 
 	scheduled = NIL;
@@ -174,13 +176,14 @@ at_transaction_end(XactEvent event, void *unused)
 			!(XLogStandbyInfoActive() && TransactionIdIsValid(GetTopTransactionIdIfAny())))
 			keep_up(upkeep);
 	}
+	start = GetCurrentTimestamp();
 	foreach (cell, upkeeps)
 	{
 		Upkeep *upkeep = lfirst(cell);
 
 		if (ConditionalLockPage(upkeep->index, FLASH_LOCK_MAINTENANCE, ExclusiveLock))
 		{
-			flash_shrink(upkeep->index, upkeep->throttle.ring);
+			flash_shrink(upkeep->index, upkeep->throttle.ring, start);
 			UnlockPage(upkeep->index, FLASH_LOCK_MAINTENANCE, ExclusiveLock);
 		}
 		index_close(upkeep->index, NoLock);
