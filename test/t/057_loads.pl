@@ -113,6 +113,20 @@ for my $command (
 	query($node, 'BEGIN;' . load(200) . "$command;" . load(100) . 'COMMIT');
 	is_linked("a load around: $command", $next_id - 1);
 }
+for my $command (
+	'ALTER INDEX items_v SET TABLESPACE pg_default',
+	'ALTER TABLE items ALTER tag TYPE varchar(12)',
+	q{LOAD 'flash_am'; DO 'BEGIN ALTER TABLE items ALTER tag TYPE varchar(15); END'})
+{
+	query(
+		$node, qq{
+		CREATE FUNCTION add_rows() RETURNS event_trigger LANGUAGE plpgsql AS \$\$ BEGIN @{[ load(200) ]} END \$\$;
+		CREATE EVENT TRIGGER add_rows ON ddl_command_start WHEN TAG IN ('ALTER INDEX', 'ALTER TABLE')
+			EXECUTE FUNCTION add_rows();
+		$command;
+		DROP FUNCTION add_rows CASCADE});
+	is_linked("a load by the event trigger of: $command", $next_id - 1);
+}
 is(error_of($node, 'BEGIN;' . load(200) . 'DROP TABLE items; COMMIT'), '', 'a load into a table that is then dropped');
 
 # The scan that links the load is cancelled, later each time, until it gets through.
@@ -185,5 +199,35 @@ like(
 	qr/WARNING:  training of index "items_v" is put off/,
 	'a training fails at the commit of a block');
 is_linked('which links its rows instead', 5100);
+
+create_items(1000, 'retrain = on');
+is( error_of(
+		$node, qq{
+		CREATE TABLE orders ();
+		CREATE FUNCTION fulfil() RETURNS trigger LANGUAGE plpgsql AS \$\$ BEGIN @{[ load(300) ]} RETURN NULL; END \$\$;
+		CREATE CONSTRAINT TRIGGER fulfil AFTER INSERT ON orders INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION fulfil();
+		SET temp_file_limit = 0; LOAD 'flash_am';
+		BEGIN; INSERT INTO orders DEFAULT VALUES; COMMIT}),
+	'',
+	'a deferred trigger starts no training, which could not be rolled back');
+
+# A subscriber must not fall silent for long. Storing a row takes a dozen reads, and linking it a hundred.
+my $publisher = start_node('publisher', conf => 'fsync = off', allows_streaming => 'logical');
+
+create_items(2000);
+query($publisher, 'CREATE TABLE items (id int, v vector(16)); CREATE PUBLICATION everything FOR ALL TABLES');
+query(
+	$node, qq{
+	CREATE TABLE seen (reads bigint);
+	CREATE FUNCTION note_reads() RETURNS trigger LANGUAGE plpgsql SET search_path = public AS
+		'BEGIN INSERT INTO seen VALUES (pg_stat_get_xact_blocks_fetched(''items_v''::regclass)); RETURN NULL; END';
+	CREATE TRIGGER note_reads AFTER INSERT ON items FOR EACH ROW WHEN (new.id = 13000) EXECUTE FUNCTION note_reads();
+	ALTER TABLE items ENABLE REPLICA TRIGGER note_reads;
+	CREATE SUBSCRIPTION everything CONNECTION \$\$@{[ $publisher->connstr('postgres') ]}\$\$ PUBLICATION everything
+		WITH (copy_data = off)});
+query($publisher, 'INSERT INTO items SELECT id, embedding(id, 16) FROM generate_series(2001, 13000) id');
+$node->poll_query_until('postgres', 'SELECT count(*) = 1 FROM seen') or die 'not replicated';
+cmp_ok(query($node, 'SELECT reads / 11000 FROM seen'), '>', 40, 'replication links a large transaction as it goes');
+is_linked('and the rest at its end', 13000);
 
 done_testing();

@@ -6,8 +6,12 @@
 
 #include "access/relation.h"
 #include "access/xact.h"
+#include "catalog/pg_subscription_rel.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
+#include "replication/logicalworker.h"
+#include "replication/worker_internal.h"
+#include "tcop/pquery.h"
 #include "tcop/utility.h"
 #include "utils/memutils.h"
 #include "utils/portal.h"
@@ -16,8 +20,46 @@
 #include "pg/insert/load.h"
 #include "pg/retrain/schedule.h"
 
+/* Rows in a batch of logical replication. They take a few seconds to link. */
+#define REPLICATED_BATCH_ROWS 10000
+
 static ExecutorStart_hook_type next_executor_start = NULL;
 static ProcessUtility_hook_type next_process_utility = NULL;
+
+/* The server cannot roll a subtransaction back once a block is ending, so no training may start. */
+static bool block_is_ending = false;
+
+/* Such a worker must answer its publisher every so often, or lose the transaction. */
+static bool
+applies_changes(void)
+{
+	return IsLogicalWorker() && MyLogicalRepWorker->relstate != SUBREL_STATE_DATASYNC;
+}
+
+/* The ids of unlinked nodes may take an eighth of the memory. */
+static bool
+is_full(const FlashLoad *load)
+{
+	return sizeof(FlashNodeId) * load->count >= (size_t) maintenance_work_mem * 1024 / 8 ||
+		   (load->count >= REPLICATED_BATCH_ROWS && applies_changes());
+}
+
+/* These keep an index's contents under another OID or file, perhaps after a trigger has added rows.
+ */
+static bool
+may_move_indexes(const Node *statement)
+{
+	return IsA(statement, AlterTableStmt) || IsA(statement, AlterTableMoveAllStmt);
+}
+
+/* The hook below has not seen a statement during which the library was loaded. */
+static bool
+portal_may_move_indexes(void)
+{
+	const PlannedStmt *plan = ActivePortal != NULL ? PortalGetPrimaryStmt(ActivePortal) : NULL;
+
+	return plan != NULL && plan->utilityStmt != NULL && may_move_indexes(plan->utilityStmt);
+}
 
 bool
 flash_insert(Relation index, Datum *values, bool *is_null, ItemPointer tid, Relation heap,
@@ -27,16 +69,17 @@ flash_insert(Relation index, Datum *values, bool *is_null, ItemPointer tid, Rela
 		AllocSetContextCreate(CurrentMemoryContext, "flash_hnsw insert", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	FlashInsertion insertion;
-	const FlashLoad *load =
-		flash_load_row(index, values, is_null, tid, index_unchanged, &insertion);
+	const FlashLoad *load = flash_load_row(
+		index, values, is_null, tid, index_unchanged || portal_may_move_indexes(), &insertion);
 
-	/* The ids of unlinked nodes may take an eighth of the memory. */
-	if (sizeof(FlashNodeId) * load->count >= (size_t) maintenance_work_mem * 1024 / 8)
+	if (is_full(load))
 	{
-		flash_train_after_load(index, load->node_rows);
+		if (!block_is_ending)
+			flash_train_after_load(index, applies_changes() ? 0 : load->node_rows);
 		flash_link_load(index);
 	}
-	else if (insertion.is_counted && insertion.addition.unlinked == FLASH_NO_NODE)
+	else if (insertion.is_counted && insertion.addition.unlinked == FLASH_NO_NODE &&
+			 !block_is_ending)
 		flash_train_after_insert(index, &insertion.generation);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
@@ -54,7 +97,7 @@ finish_loads(bool trains, bool links)
 
 		if (load->count == 0 || (index = try_relation_open(load->index, NoLock)) == NULL)
 			continue;
-		if (trains)
+		if (trains && !block_is_ending && load->file == index->rd_rel->relfilenode)
 			flash_train_after_load(index, load->node_rows);
 		if (links)
 			flash_link_load(index);
@@ -63,8 +106,8 @@ finish_loads(bool trains, bool links)
 }
 
 /*
- * The server cannot roll a subtransaction back once a block is ending, so the COMMIT of a block has
- * had its training before. Another library's callback may insert rows after this one.
+ * The COMMIT of a block has had its training before. Another library's callback may insert rows
+ * after this one.
  */
 static void
 at_transaction_end(XactEvent event, void *unused)
@@ -78,6 +121,7 @@ at_transaction_end(XactEvent event, void *unused)
 		(void) PreCommit_Portals(event == XACT_EVENT_PRE_PREPARE);
 	}
 	flash_loads = NIL;
+	block_is_ending = false;
 }
 
 static void
@@ -121,12 +165,25 @@ process_utility(PlannedStmt *statement, const char *text, bool is_read_only,
 				ProcessUtilityContext context, ParamListInfo parameters,
 				QueryEnvironment *environment, DestReceiver *receiver, QueryCompletion *completion)
 {
+	bool were_closed = flash_loads_are_closed;
+	bool is_last = ends_block(statement->utilityStmt);
+
 	if (flash_loads != NIL && IsTransactionState() && may_change_indexes(statement->utilityStmt))
 		finish_loads(true, true);
-	else if (flash_loads != NIL && IsTransactionState() && ends_block(statement->utilityStmt))
+	else if (flash_loads != NIL && IsTransactionState() && is_last)
 		finish_loads(true, false);
-	(next_process_utility != NULL ? next_process_utility : standard_ProcessUtility)(
-		statement, text, is_read_only, context, parameters, environment, receiver, completion);
+	flash_loads_are_closed |= may_move_indexes(statement->utilityStmt);
+	PG_TRY();
+	{
+		(next_process_utility != NULL ? next_process_utility : standard_ProcessUtility)(
+			statement, text, is_read_only, context, parameters, environment, receiver, completion);
+	}
+	PG_FINALLY();
+	{
+		flash_loads_are_closed = were_closed;
+	}
+	PG_END_TRY();
+	block_is_ending |= is_last && IsTransactionState();
 }
 
 void

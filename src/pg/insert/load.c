@@ -25,8 +25,12 @@ find_load(Relation index)
 	ListCell *cell;
 
 	foreach (cell, flash_loads)
-		if (((FlashLoad *) lfirst(cell))->index == RelationGetRelid(index))
-			return lfirst(cell);
+	{
+		FlashLoad *load = lfirst(cell);
+
+		if (load->index == RelationGetRelid(index) && load->file == index->rd_rel->relfilenode)
+			return load;
+	}
 	return NULL;
 }
 
@@ -38,6 +42,7 @@ begin_load(Relation index)
 
 	*load = (FlashLoad){
 		.index = RelationGetRelid(index),
+		.file = index->rd_rel->relfilenode,
 		.creator = GetCurrentSubTransactionId(),
 		.credit = FULL_CREDIT,
 		.unlinked = palloc(sizeof(FlashNodeId) * FULL_CREDIT),
@@ -58,9 +63,9 @@ load_memory(void)
 }
 
 static FlashEffort
-choose_effort(const FlashLoad *load, bool is_unchanged)
+choose_effort(const FlashLoad *load, bool links_at_once)
 {
-	if (is_unchanged || load->credit > 0 || flash_loads_are_closed)
+	if (links_at_once || load->credit > 0 || flash_loads_are_closed)
 		return FLASH_LINK;
 	return load->rows % FULL_CREDIT == 0 ? FLASH_SHARE : FLASH_STORE;
 }
@@ -82,13 +87,13 @@ note_unlinked(FlashLoad *load, uint32 generation, FlashNodeId id)
 
 FlashLoad *
 flash_load_row(Relation index, const Datum *values, const bool *is_null, ItemPointer tid,
-			   bool is_unchanged, FlashInsertion *insertion)
+			   bool links_at_once, FlashInsertion *insertion)
 {
 	FlashLoad *load = find_load(index);
 
 	if (load == NULL)
 		load = begin_load(index);
-	*insertion = flash_insert_row(index, values, is_null, tid, choose_effort(load, is_unchanged));
+	*insertion = flash_insert_row(index, values, is_null, tid, choose_effort(load, links_at_once));
 	if (insertion->generation.number == 0)
 		return load;
 	load->rows++;

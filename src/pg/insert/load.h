@@ -13,6 +13,7 @@
 typedef struct FlashLoad
 {
 	Oid index;
+	Oid file;                 /* an index may get another, and get this one back by a rollback */
 	SubTransactionId creator; /* its lock on the index lasts as long as this does */
 	uint64 rows;
 	uint64 node_rows; /* those that took a node */
@@ -28,12 +29,12 @@ typedef struct FlashLoad
 /* Of FlashLoad, for the current transaction. */
 extern List *flash_loads;
 
-/* Set once the transaction has finished its loads. Any later row is linked at once. */
+/* While this is set, each row is linked at once, as nothing would link it in time. */
 extern bool flash_loads_are_closed;
 
 /* Index a row as part of the transaction's load, which is returned. */
 extern FlashLoad *flash_load_row(Relation index, const Datum *values, const bool *is_null,
-								 ItemPointer tid, bool is_unchanged, FlashInsertion *insertion);
+								 ItemPointer tid, bool links_at_once, FlashInsertion *insertion);
 
 /* Link what the transaction has stored in the index. The caller holds none of its locks. */
 extern void flash_link_load(Relation index);
