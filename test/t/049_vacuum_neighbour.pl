@@ -65,6 +65,18 @@ query($node, 'ALTER INDEX items_v RESET (retrain)');
 cmp_ok(buffers_after_vacuum(), '<', $ring + 20, 'so does training');
 cmp_ok(generation(), '>', $generation, 'which has taken place');
 
+# A ring of 256kB would have a large index wait for the WAL again and again. It gets one of 16MB.
+query(
+	$node, q{
+	DROP TABLE items;
+	CREATE TABLE items WITH (autovacuum_enabled = off) AS SELECT id, embedding(id, 64) AS v FROM generate_series(1, 8500) id;
+	CREATE INDEX items_v ON items USING flash_hnsw (v) WITH (m = 64, subspaces = 64, pca_dims = 64, ef_construction = 16);
+	DELETE FROM items WHERE id % 50 = 0});
+my $buffers = buffers_after_vacuum();
+
+cmp_ok($buffers, '>', 150, 'a large index has a larger ring');
+cmp_ok($buffers, '<', 2048 + 20, 'and keeps to it');
+
 # Each sleep is a voluntary context switch. A VACUUM that polls after every page owes one for each
 # `limit` pages that it touches, and one that polls seldom is let off most of them.
 sub sleeps_per_limit
