@@ -10,6 +10,7 @@ from bench.datasets.catalogue import FEWEST_ROWS, SOURCES, is_file_name
 from bench.experiments import EXPERIMENTS
 from bench.experiments.memory import LADDER, PARTS
 from bench.experiments.rivals import RIVALS
+from bench.experiments.upkeep import PARTS as UPKEEP_PARTS
 from bench.measure.recall import METRICS
 from bench.server.cluster import ample_shared_buffers
 from bench.server.index import Pairs
@@ -140,6 +141,13 @@ def _add_server_options(parser: argparse.ArgumentParser) -> None:
         help="maintenance_work_mem (default: enough, except in memory and scale)",
     )
     add("--memory-parts", nargs="+", choices=PARTS, default=PARTS, help="in memory (default: all)")
+    add(
+        "--upkeep-parts",
+        nargs="+",
+        choices=UPKEEP_PARTS,
+        default=UPKEEP_PARTS,
+        help="in upkeep; vacuum includes build, and inserts includes load (default: all)",
+    )
     add(
         "--ladder",
         nargs="+",

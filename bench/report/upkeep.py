@@ -18,14 +18,15 @@ def _cost_row(step: Record, name: str, work: Record) -> Row:
 
 
 def costs(steps: list[Record]) -> str:
-    return table([_cost_row(step, *work) for step in steps for work in step["work"].items()])
+    works = [(step, *work) for step in steps for work in step.get("work", {}).items()]
+    return table([_cost_row(*work) for work in works])
 
 
 def _queries_row(step: Record) -> Row:
     row = {"Index": step["title"]}
     if "build_seconds" in step:
         row["Build s"] = number(step["build_seconds"])
-    for moment in ("before", "after"):
+    for moment in [moment for moment in ("before", "after") if moment in step]:
         row[f"Recall {moment}"] = f"{step[moment]['recall']:.3f}"
         row[f"ms {moment}"] = number(step[moment]["ms"])
     if beside := step.get("beside_inserts"):

@@ -14,8 +14,8 @@ extern bool flash_should_move_down(Relation index);
 
 /*
  * Truncate the file if much of its end is free, and if the index is idle for a moment. The caller
- * holds the maintenance lock.
- `start` is when the first of the table's indexes had its turn. */
+ * holds the maintenance lock. `start` is when the first of the table's indexes had its turn.
+ */
 extern void flash_shrink(Relation index, BufferAccessStrategy ring, TimestampTz start);
 
 #endif
