@@ -30,6 +30,7 @@ flash_coordination_init(FlashCoordination *shared)
 	ConditionVariableInit(&shared->started);
 	pg_atomic_init_u64(&shared->claimed, 0);
 	pg_atomic_init_u64(&shared->done, 0);
+	pg_atomic_init_u32(&shared->writing, 0);
 }
 
 void

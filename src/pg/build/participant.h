@@ -44,6 +44,7 @@ typedef struct FlashCoordination
 	Barrier barrier;
 	pg_atomic_uint64 claimed; /* steps handed out since the last barrier */
 	pg_atomic_uint64 done;    /* in this phase, for the progress view */
+	pg_atomic_uint32 writing; /* see FlashWriter */
 	SharedFileSet files;      /* only with workers */
 	char mailboxes[FLEXIBLE_ARRAY_MEMBER][FLASH_MAILBOX_SIZE]; /* one for each participant */
 } FlashCoordination;

@@ -10,6 +10,10 @@
 /* As many as one WAL record holds. Batches end at multiples of this, which the kernel favours. */
 #define BATCH_PAGES XLR_MAX_BLOCK_ID
 
+/* A file takes one write at a time. Rather than wait for another's, a writer fills up to so many.
+ */
+#define HELD_PAGES (4 * BATCH_PAGES)
+
 /*
  * Ids are block numbers, so every page is chosen before any is written. A page stays free until
  * then, but the free space map no longer offers it.
@@ -53,7 +57,8 @@ flash_writer_open(FlashWriter *writer, FlashBuild *build, const FlashMeta *meta,
 {
 	*writer = (FlashWriter){
 		.slots = flash_first_node(build->index, slots, 1),
-		.batch = (char *) TYPEALIGN(BLCKSZ, palloc((size_t) (BATCH_PAGES + 1) * BLCKSZ)),
+		.batch = (char *) TYPEALIGN(BLCKSZ, palloc((size_t) (HELD_PAGES + 1) * BLCKSZ)),
+		.writing = &build->participant.shared->writing,
 	};
 	flash_graph_init(&writer->graph, build->index, meta, &build->model);
 	writer->graph.predecessor = build->spec->meta.current.number;
@@ -100,6 +105,21 @@ write_through_buffers(FlashWriter *writer, int count)
 }
 
 static void
+write_reserved(FlashWriter *writer, int count)
+{
+	pg_atomic_fetch_add_u32(writer->writing, 1);
+	for (int done = 0, some; done < count; done += some)
+	{
+		BlockNumber block = writer->first + writer->number + done;
+
+		some = Min(count - done, (int) (BATCH_PAGES - block % BATCH_PAGES));
+		flash_write_reserved(writer->graph.index, block, writer->batch + (size_t) done * BLCKSZ,
+							 some);
+	}
+	pg_atomic_fetch_sub_u32(writer->writing, 1);
+}
+
+static void
 write_batch(FlashWriter *writer)
 {
 	int count = (int) FLASH_DIVIDE_UP(writer->filled, writer->graph.slots_per_page);
@@ -107,8 +127,7 @@ write_batch(FlashWriter *writer)
 	if (writer->blocks != NULL)
 		write_through_buffers(writer, count);
 	else
-		flash_write_reserved(writer->graph.index, writer->first + writer->number, writer->batch,
-							 count);
+		write_reserved(writer, count);
 	writer->number += count;
 	writer->filled = 0;
 }
@@ -145,7 +164,9 @@ flash_writer_put(FlashWriter *writer, FlashNode *node)
 	flash_directory_put(&writer->directory,
 						flash_placed_id(writer, writer->number * per_page + writer->filled), node);
 	if (++writer->filled % per_page == 0 &&
-		(writer->first + writer->number + writer->filled / per_page) % BATCH_PAGES == 0)
+		(writer->first + writer->number + writer->filled / per_page) % BATCH_PAGES == 0 &&
+		(pg_atomic_read_u32(writer->writing) == 0 ||
+		 writer->filled / per_page > HELD_PAGES - BATCH_PAGES))
 		write_batch(writer);
 }
 

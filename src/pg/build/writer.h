@@ -19,6 +19,7 @@ typedef struct FlashWriter
 	BlockNumber *blocks;
 	BlockNumber first;
 
+	pg_atomic_uint32 *writing; /* how many participants are writing pages just now */
 	FlashDirectoryWriter directory;
 	char *batch;        /* pages that are being filled */
 	BlockNumber number; /* of the first of them, counted from the generation's first */
