@@ -365,14 +365,14 @@ hop_stretch(FlashSearch *search)
 	while (count < beams * flash_beam_size(search->hops) &&
 		   (ids[count] = next_node(search, &distances[count], &steered[count])) != FLASH_NO_NODE)
 		flash_frontier_take(&search->frontier, ids[count++]);
+	for (int i = FLASH_BEAM; i < count && store->methods->expect != NULL; i++)
+		store->methods->expect(store, ids[i]);
 	for (int i = 0; i < count; i++)
 	{
 		int first = i - i % FLASH_BEAM;
 
 		flash_prefetch_beam(store, ids + first, FLASH_MIN(count - first, FLASH_BEAM), i - first,
 							store->layout.size);
-		if (i + FLASH_BEAM < count && store->methods->expect != NULL)
-			store->methods->expect(store, ids[i + FLASH_BEAM]);
 		hop(search, ids[i], distances[i], steered[i]);
 	}
 }

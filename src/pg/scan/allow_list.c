@@ -10,17 +10,17 @@
  * sieve takes no branch, and leaves few entries for the set itself.
  */
 static void
-test_tids(FlashAllowList *list, const FlashDirectoryRun *run, uint64 *passes)
+test_tids(FlashAllowList *list, const ItemPointerData *entries, int count, uint64 *passes)
 {
-	const ItemPointerData *entries = (const ItemPointerData *) run->entries;
 	const FlashTidSieve *sieve = list->sieve;
 
-	for (int first = 0; first < run->count; first += 64, entries += 64, passes++)
+	for (int first = 0; first < count; first += 64, entries += 64, passes++)
 	{
 		uint64 word = 0;
 
+		flash_prefetch_bytes(entries + 2 * 64, 64 * sizeof(ItemPointerData));
 #pragma GCC unroll 8
-		for (int i = Min(run->count - first, 64) - 1; i >= 0; i--)
+		for (int i = Min(count - first, 64) - 1; i >= 0; i--)
 			word = 2 * word +
 				   flash_sieve_passes(sieve, entries[i].ip_blkid.bi_lo, entries[i].ip_posid);
 		for (*passes = word; word != 0; word &= word - 1)
@@ -56,21 +56,27 @@ pack_word(const bool *passes)
 }
 
 static void
-test_keys(const FlashKeyTest *test, const FlashDirectoryRun *run, uint64 *packed)
+test_keys(const FlashKeyTest *test, const uint8 *entries, int count, uint64 *packed)
 {
 	bool passes[TYPEALIGN(64, FLASH_ALLOWED_RUN)] = {0};
 
-	flash_test_keys(test, run->entries, run->count, passes);
-	for (int i = 0; i < FLASH_DIVIDE_UP(run->count, 64); i++)
+	flash_test_keys(test, entries, count, passes);
+	for (int i = 0; i < FLASH_DIVIDE_UP(count, 64); i++)
 		packed[i] = pack_word(passes + 64 * i);
 }
 
+StaticAssertDecl(offsetof(FlashDirectoryPage, entries) % sizeof(uint64) == 0,
+				 "keys must be aligned");
+
+/* The entries are tested in place, so that the work overlaps the wait for memory. */
 static pg_noinline uint64 *
 read_leaf(FlashAllowList *list, const FlashFieldBits *bits, uint32 leaf)
 {
 	MemoryContext caller = MemoryContextSwitchTo(list->directory.context);
 	uint64 *passes = palloc0(sizeof(uint64) * FLASH_DIVIDE_UP(bits->per_leaf, 64));
-	FlashDirectoryRun run;
+	int count = (int) Min(bits->per_leaf, list->directory.limit - leaf * bits->per_leaf);
+	const uint8 *entries;
+	Buffer buffer;
 
 	if (bits->test == NULL && list->sieve == NULL)
 	{
@@ -78,12 +84,15 @@ read_leaf(FlashAllowList *list, const FlashFieldBits *bits, uint32 leaf)
 		flash_sieve_add(list->sieve, 0, FLASH_SEVERAL_ROWS);
 	}
 	MemoryContextSwitchTo(caller);
-	if (!flash_directory_read(&list->directory, bits->field, leaf, &run))
+	buffer = flash_directory_lock_leaf(&list->directory, bits->field, leaf);
+	if (!BufferIsValid(buffer))
 		return passes;
+	entries = flash_directory_page(BufferGetPage(buffer))->entries;
 	if (bits->test != NULL)
-		test_keys(bits->test, &run, passes);
+		test_keys(bits->test, entries, count, passes);
 	else
-		test_tids(list, &run, passes);
+		test_tids(list, (const ItemPointerData *) entries, count, passes);
+	UnlockReleaseBuffer(buffer);
 	return passes;
 }
 

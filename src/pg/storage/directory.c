@@ -128,6 +128,18 @@ flash_directory_lookup(FlashDirectory *directory, int field, const FlashNodeId *
 	}
 }
 
+Buffer
+flash_directory_lock_leaf(FlashDirectory *directory, int field, uint32 number)
+{
+	FlashDirectoryPlace leaf = {field, FLASH_DIRECTORY_LEAF, number};
+	BlockNumber block;
+
+	CHECK_FOR_INTERRUPTS();
+	block = find_leaf(directory, leaf, flash_entries_per_leaf(&directory->graph->meta, field));
+	return block != 0 ? flash_directory_lock(directory->graph, block, leaf, BUFFER_LOCK_SHARE)
+					  : InvalidBuffer;
+}
+
 bool
 flash_directory_read(FlashDirectory *directory, int field, uint32 number, FlashDirectoryRun *run)
 {

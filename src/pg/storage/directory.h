@@ -44,6 +44,9 @@ extern bool flash_directory_open(FlashDirectory *directory, FlashGraph *graph);
 extern void flash_directory_lookup(FlashDirectory *directory, int field, const FlashNodeId *ids,
 								   int count, void *entries);
 
+/* Lock the leaf of this number. Returns InvalidBuffer if there is none, or it has been reused. */
+extern Buffer flash_directory_lock_leaf(FlashDirectory *directory, int field, uint32 number);
+
 /* Copy the leaf of this number, or zeros as above. Returns false if there is none. */
 extern bool flash_directory_read(FlashDirectory *directory, int field, uint32 number,
 								 FlashDirectoryRun *run);
