@@ -140,8 +140,9 @@ flash_directory_lock_leaf(FlashDirectory *directory, int field, uint32 number)
 					  : InvalidBuffer;
 }
 
-bool
-flash_directory_read(FlashDirectory *directory, int field, uint32 number, FlashDirectoryRun *run)
+/* Copy a leaf, or zeros if it has been reused. Returns false if there is none. */
+static bool
+copy_leaf(FlashDirectory *directory, int field, uint32 number, FlashDirectoryRun *run)
 {
 	size_t width = flash_field_width(&directory->graph->meta, field);
 	uint32 per_leaf = flash_entries_per_leaf(&directory->graph->meta, field);
@@ -164,7 +165,7 @@ flash_directory_next(FlashDirectory *directory, int field, FlashDirectoryRun *ru
 
 	for (uint64 first = (uint64) run->first + run->count; first < directory->limit;
 		 first += per_leaf)
-		if (flash_directory_read(directory, field, first / per_leaf, run))
+		if (copy_leaf(directory, field, first / per_leaf, run))
 			return true;
 	return false;
 }

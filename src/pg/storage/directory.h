@@ -47,10 +47,6 @@ extern void flash_directory_lookup(FlashDirectory *directory, int field, const F
 /* Lock the leaf of this number. Returns InvalidBuffer if there is none, or it has been reused. */
 extern Buffer flash_directory_lock_leaf(FlashDirectory *directory, int field, uint32 number);
 
-/* Copy the leaf of this number, or zeros as above. Returns false if there is none. */
-extern bool flash_directory_read(FlashDirectory *directory, int field, uint32 number,
-								 FlashDirectoryRun *run);
-
 /*
  * Move on to the next leaf, or to the first if run->first and run->count are zero. Returns false
  * after the last. If graph->superseded is then set, entries may have been missed.
