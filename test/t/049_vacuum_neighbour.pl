@@ -66,6 +66,9 @@ cmp_ok(buffers_after_vacuum(), '<', $ring + 20, 'so does training');
 cmp_ok(generation(), '>', $generation, 'which has taken place');
 
 # A ring of 256kB would have a large index wait for the WAL again and again. It gets one of 16MB.
+my $has_ring_setting = query($node, 'SHOW server_version_num') >= 160000;
+
+$node->append_conf('postgresql.conf', 'vacuum_buffer_usage_limit = 256kB') if $has_ring_setting;
 query(
 	$node, q{
 	DROP TABLE items;
@@ -76,6 +79,14 @@ my $buffers = buffers_after_vacuum();
 
 cmp_ok($buffers, '>', 150, 'a large index has a larger ring');
 cmp_ok($buffers, '<', 2048 + 20, 'and keeps to it');
+
+SKIP:
+{
+	skip 'I/O has no statistics before 16', 1 unless $has_ring_setting;
+	$node->restart;
+	is(query($node, q{SELECT sum(reads) FROM pg_stat_io WHERE context = 'bulkwrite'}),
+		0, 'which is no bulk write, as autovacuum may do none');
+}
 
 # Each sleep is a voluntary context switch. A VACUUM that polls after every page owes one for each
 # `limit` pages that it touches, and one that polls seldom is let off most of them.

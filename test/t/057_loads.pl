@@ -210,6 +210,10 @@ is( error_of(
 		BEGIN; INSERT INTO orders DEFAULT VALUES; COMMIT}),
 	'',
 	'a deferred trigger starts no training, which could not be rolled back');
+create_items(1000, 'retrain = on');
+query($node, "CREATE OR REPLACE FUNCTION fulfil() RETURNS trigger LANGUAGE plpgsql AS \$\$ BEGIN @{[ load(300) ]} RETURN NULL; END \$\$");
+is(error_of($node, 'SET temp_file_limit = 0; BEGIN; INSERT INTO orders DEFAULT VALUES; COMMIT'),
+	'', 'nor does one that loads the library');
 
 # A subscriber must not fall silent for long. Storing a row takes a dozen reads, and linking it a hundred.
 my $publisher = start_node('publisher', conf => 'fsync = off', allows_streaming => 'logical');

@@ -26,14 +26,31 @@
 static ExecutorStart_hook_type next_executor_start = NULL;
 static ProcessUtility_hook_type next_process_utility = NULL;
 
-/* The server cannot roll a subtransaction back once a block is ending, so no training may start. */
 static bool block_is_ending = false;
+
+/*
+ * The server cannot roll a subtransaction back once a block is ending. If a deferred trigger has
+ * loaded the library, the hook has missed the COMMIT, but its portal is gone.
+ */
+static bool
+may_train(void)
+{
+	return !block_is_ending && (ActivePortal != NULL || !IsTransactionBlock());
+}
 
 /* Such a worker must answer its publisher every so often, or lose the transaction. */
 static bool
 applies_changes(void)
 {
 	return IsLogicalWorker() && MyLogicalRepWorker->relstate != SUBREL_STATE_DATASYNC;
+}
+
+/* A worker leaves it to VACUUM to train again an index that its load has outgrown. */
+static void
+train_after_load(Relation index, const FlashLoad *load)
+{
+	if (may_train())
+		flash_train_after_load(index, applies_changes() ? 0 : load->node_rows);
 }
 
 /* The ids of unlinked nodes may take an eighth of the memory. */
@@ -74,12 +91,10 @@ flash_insert(Relation index, Datum *values, bool *is_null, ItemPointer tid, Rela
 
 	if (is_full(load))
 	{
-		if (!block_is_ending)
-			flash_train_after_load(index, applies_changes() ? 0 : load->node_rows);
+		train_after_load(index, load);
 		flash_link_load(index);
 	}
-	else if (insertion.is_counted && insertion.addition.unlinked == FLASH_NO_NODE &&
-			 !block_is_ending)
+	else if (insertion.is_counted && insertion.addition.unlinked == FLASH_NO_NODE && may_train())
 		flash_train_after_insert(index, &insertion.generation);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
@@ -97,8 +112,8 @@ finish_loads(bool trains, bool links)
 
 		if (load->count == 0 || (index = try_relation_open(load->index, NoLock)) == NULL)
 			continue;
-		if (trains && !block_is_ending && load->file == index->rd_rel->relfilenode)
-			flash_train_after_load(index, load->node_rows);
+		if (trains && load->file == index->rd_rel->relfilenode)
+			train_after_load(index, load);
 		if (links)
 			flash_link_load(index);
 		relation_close(index, NoLock);

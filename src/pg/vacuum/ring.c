@@ -7,8 +7,9 @@
 /* The only size of VACUUM's ring on 15, and the default on 16. */
 #define SMALL_RING_PAGES (256 * 1024 / BLCKSZ)
 
-/* The ring of a bulk write has 16MB at most, which is not much beside an index of this size. */
-#define LARGE_INDEX_PAGES (64 * 1024 * 1024 / BLCKSZ)
+/* That of a bulk write, which is not much beside an index of four times the size. */
+#define LARGE_RING_KILOBYTES (16 * 1024)
+#define LARGE_INDEX_PAGES (4 * LARGE_RING_KILOBYTES / (BLCKSZ / 1024))
 
 /*
  * Each turn of a ring of dirty pages waits for the WAL to be synced. With the small ring, a pass
@@ -17,13 +18,14 @@
 BufferAccessStrategy
 flash_vacuum_ring(const IndexVacuumInfo *info)
 {
+	if (info->strategy == NULL || RelationGetNumberOfBlocks(info->index) < LARGE_INDEX_PAGES)
+		return info->strategy;
 #if PG_VERSION_NUM >= 160000
-	bool is_small = GetAccessStrategyBufferCount(info->strategy) == SMALL_RING_PAGES;
+	/* The statistics of these versions allow autovacuum no bulk write. */
+	if (GetAccessStrategyBufferCount(info->strategy) != SMALL_RING_PAGES)
+		return info->strategy;
+	return GetAccessStrategyWithSize(BAS_VACUUM, LARGE_RING_KILOBYTES);
 #else
-	bool is_small = info->strategy != NULL;
+	return GetAccessStrategy(BAS_BULKWRITE);
 #endif
-
-	if (is_small && RelationGetNumberOfBlocks(info->index) >= LARGE_INDEX_PAGES)
-		return GetAccessStrategy(BAS_BULKWRITE);
-	return info->strategy;
 }
