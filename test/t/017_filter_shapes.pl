@@ -221,4 +221,21 @@ query(
 served('a short answer among NULLs', "EXECUTE search (100, $q)", 'exact', 100,
 	($generic =~ s/items/keyed/r) . ' tenant = $1 ORDER BY v <-> $2 LIMIT 10');
 
+# A long list of keys is tested by a bitmap if they lie close together, and else by a Bloom filter.
+query(
+	$node, q{
+	CREATE UNLOGGED TABLE listed AS SELECT id, id % 500 - 250 AS narrow, (id % 500 - 250) * 1000000007::int8 AS sparse,
+		nullif(id % 500, 7)::int8 AS wide, v, pad FROM items;
+	ALTER TABLE listed ALTER pad SET STORAGE plain;
+	CREATE INDEX ON listed USING flash_hnsw (v, narrow, sparse, wide);
+	ANALYZE listed});
+for my $column (qw(narrow sparse wide))
+{
+	my $rows = "SELECT id FROM listed WHERE $column = ANY (ARRAY(SELECT $column FROM listed WHERE id IN (7, 186, 250) OR id BETWEEN 241 AND 249 ORDER BY hashint4(id)))";
+
+	like(analyzed("$rows $nearest"), qr/Key Cond.*Strategy: (sketches|steered).*Rows Filtered: 0/s, "a list of $column keys admits no other row");
+	is( query($node, "SET flash_hnsw.ef_search = 1000; $rows ORDER BY v <-> $q LIMIT 30"),
+		query($node, "$rows ORDER BY (v <-> $q) + 0 LIMIT 30"), 'and loses none');
+}
+
 done_testing();
