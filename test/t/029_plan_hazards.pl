@@ -108,6 +108,32 @@ is( query(
 		ORDER BY d LIMIT 1}),
 	'f', 'two volatile columns have two values');
 
+for my $form (
+	qq{SELECT d.id, s.distance FROM documents d
+		LEFT JOIN (SELECT document, v <-> (SELECT noise(-1, 6)) AS distance FROM items) s ON s.document = d.id AND s.distance < 0.5
+		ORDER BY s.distance + 0},
+	"SELECT id FROM items WHERE $distance < 0.5 GROUP BY ROLLUP (id, v) ORDER BY ($distance) + 0")
+{
+	like(query($node, "$rewrite; EXPLAIN " . $form =~ s/ \+ 0//r), qr/FlashScan/, 'a threshold uses the index');
+	unlike(query($node, "$rewrite; EXPLAIN $form"), qr/FlashScan/, 'but not with a + 0 on a value that may be nulled');
+}
+
+# For a reader with few rights, the scan evaluates the expression as the table's owner.
+query(
+	$node, q{
+	CREATE FUNCTION embedding_of(item int) RETURNS vector LANGUAGE sql IMMUTABLE RETURN (SELECT v FROM items WHERE id = item);
+	CREATE TABLE notes AS SELECT id FROM items WHERE id < 500;
+	CREATE INDEX ON notes USING flash_hnsw ((embedding_of(id)::vector(6)));
+	CREATE ROLE reader;
+	GRANT SELECT (id) ON notes TO reader});
+like(
+	error_of(
+		$node, q{
+		SET ROLE reader; SET enable_seqscan = off;
+		SELECT embedding_of(id)::vector(6) <-> '[0,0,0,0,0,0]' FROM notes ORDER BY 1 LIMIT 3}),
+	qr/permission denied for table items/,
+	"a distance that took the owner's rights is not shown");
+
 # The scan hands its distances to its columns.
 query(
 	$node, q{

@@ -68,7 +68,8 @@ tell_distance(FlashScanState *state, double distance)
 		&state->node.ss.ps.state->es_param_exec_vals[state->plan.distance_parameter];
 
 	parameter->value = Float8GetDatum(distance);
-	parameter->isnull = isnan(distance) || distance <= -DBL_MAX;
+	parameter->isnull = isnan(distance) || distance <= -DBL_MAX ||
+						flash_expression_has_borrowed_rights(state->reranker->expression);
 }
 
 static void

@@ -4,7 +4,6 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
-#include "rewrite/rewriteManip.h"
 #include "utils/selfuncs.h"
 
 #include "pg/planner/goal.h"
@@ -27,6 +26,20 @@ typedef struct Search
 	FlashOuterRow outer;
 } Search;
 
+/* An expression as it is below any outer join or grouping set. It is only fit to be matched. */
+static Node *
+before_nulling(Node *node, void *context)
+{
+	while (node != NULL && IsA(node, PlaceHolderVar))
+		node = (Node *) ((PlaceHolderVar *) node)->phexpr;
+	node = expression_tree_mutator(node, before_nulling, context);
+#if PG_VERSION_NUM >= 160000
+	if (node != NULL && IsA(node, Var))
+		((Var *) node)->varnullingrels = NULL;
+#endif
+	return node;
+}
+
 /* A distance + 0 to order or aggregate by asks for all the rows within the threshold too. */
 static bool
 adds_zero(Node *node, void *context)
@@ -41,9 +54,7 @@ adds_zero(Node *node, void *context)
 	if (is_opclause(node) && flash_is_repeatable(node))
 	{
 		flash_trace_aggregate(&expr, &best);
-#if PG_VERSION_NUM >= 160000
-		expr = (Expr *) remove_nulling_relids((Node *) expr, search->root->outer_join_rels, NULL);
-#endif
+		expr = (Expr *) before_nulling((Node *) expr, NULL);
 		expr = flash_translate(search->root, search->index->rel,
 							   flash_bind_outer_row(search->root, &search->outer, expr));
 		if (flash_match_score(expr, flash_measure_of(search->index), &score) && score.adds_zero)

@@ -18,6 +18,7 @@ struct FlashExpression
 	Relation index;
 	EState *executor;
 	bool always_private;
+	bool has_borrowed_rights;
 
 	/* Decided for one user. Another may fetch from the same cursor. */
 	Oid user;
@@ -119,6 +120,8 @@ evaluate_in_private(FlashExpression *expression)
 	MemoryContext context = CurrentMemoryContext;
 	CommandDest client = whereToSendOutput;
 
+	expression->has_borrowed_rights |=
+		expression->owner.search_path != NULL && expression->owner.role != expression->user;
 	PG_TRY();
 	{
 		whereToSendOutput = DestNone;
@@ -132,6 +135,12 @@ evaluate_in_private(FlashExpression *expression)
 	}
 	PG_END_TRY();
 	whereToSendOutput = client;
+}
+
+bool
+flash_expression_has_borrowed_rights(const FlashExpression *expression)
+{
+	return expression != NULL && expression->has_borrowed_rights;
 }
 
 Datum

@@ -22,6 +22,12 @@ extern void flash_expression_destroy(FlashExpression *expression);
 /* Run it as the owner whoever asks, because its values will be stored for everyone. */
 extern void flash_expression_keep_private(FlashExpression *expression);
 
+/*
+ * Has it run a function that may need rights, with the owner's in place of the user's? Nothing that
+ * is made from its values may then be shown. False for NULL.
+ */
+extern bool flash_expression_has_borrowed_rights(const FlashExpression *expression);
+
 /* The value lasts until the next call. */
 extern Datum flash_expression_value(FlashExpression *expression, bool *is_null);
 
