@@ -30,10 +30,12 @@
 #define RETRY_ONE_IN 4
 
 /*
- * Rows copied in one turn, while inserts are held back. Each writer adds a row between turns, so
- * with fewer the copying might never end. Writers would feel more.
+ * Rows copied in one turn, while inserts are held back. Writers hardly feel the first turn. But
+ * each adds a row between turns, so they slowly grow to a length at which the copying must end.
  */
-#define TURN_ROWS ((uint64) 2 * MaxBackends)
+#define FIRST_TURN_ROWS 32
+#define TURN_GROWTH 2
+#define LAST_TURN_ROWS ((uint64) 2 * MaxBackends)
 
 /*
  * Tries for a moment without batches. After these, new batches have to wait for the switch. But a
@@ -167,7 +169,7 @@ catch_up(Retraining *retraining)
 	uint64 rows;
 
 	while ((rows = copy_rows(retraining, freeze_blocks(retraining->old.index), PG_UINT64_MAX)) >
-			   TURN_ROWS &&
+			   FIRST_TURN_ROWS &&
 		   (rows <= before / 2 || flash_throttle.cost_delay))
 	{
 		flash_throttle.cost_delay &= rows <= before / 2;
@@ -188,13 +190,13 @@ hand_over(Retraining *retraining)
 
 	catch_up(retraining);
 	flash_throttle.cost_delay = false;
-	while (!is_at_end)
+	for (uint64 rows = FIRST_TURN_ROWS; !is_at_end; rows += TURN_GROWTH)
 	{
 		BlockNumber end;
 
 		flash_lock(index, FLASH_LOCK_INSERTS, ExclusiveLock);
 		end = RelationGetNumberOfBlocks(index);
-		(void) copy_rows(retraining, end, TURN_ROWS);
+		(void) copy_rows(retraining, end, Min(rows, LAST_TURN_ROWS));
 		is_at_end = retraining->next_block == end;
 		has_switched = is_at_end && ConditionalLockPage(index, FLASH_LOCK_BATCHES, ExclusiveLock);
 		if (has_switched)
