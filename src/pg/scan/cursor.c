@@ -19,6 +19,9 @@
 /* A graph serves so many queries of a batch. By then VACUUM may have removed its entry points. */
 #define QUERIES_PER_OPENING 1024
 
+/* Nodes whose pages are looked up together, so that those cache misses overlap too. */
+#define EXPECTED_NODES (8 * FLASH_BEAM)
+
 /* What pruning may cost a scan after its first time. With more, it would be felt; with less, rare.
  */
 #define READS_PER_PRUNED_ROW 16
@@ -262,7 +265,7 @@ flash_cursor_steer(FlashCursor *cursor)
 	flash_search_steer(&cursor->search, &cursor->allow_list->filter);
 }
 
-/* A visit is mostly a wait for memory, so it is prefetched two beams ahead, and pinned in one. */
+/* A visit is mostly a wait for memory, so many are asked for at once, and pinned by beams. */
 static void
 visit_nodes(FlashCursor *cursor, const FlashNodeId *ids, int count)
 {
@@ -272,14 +275,13 @@ visit_nodes(FlashCursor *cursor, const FlashNodeId *ids, int count)
 	{
 		int end = Min(first + FLASH_BEAM, count);
 
+		if (first % EXPECTED_NODES == 0)
+			for (int i = first + FLASH_BEAM; i < Min(end + EXPECTED_NODES, count); i++)
+				store->methods->expect(store, ids[i]);
 		for (int i = first; i < end; i++)
 			flash_graph_prefetch_sketch(&cursor->graph, ids[i]);
 		for (int i = first; i < end; i++)
-		{
-			if (i + 2 * FLASH_BEAM < count)
-				store->methods->expect(store, ids[i + 2 * FLASH_BEAM]);
 			flash_search_visit(&cursor->search, ids[i]);
-		}
 	}
 }
 
