@@ -77,11 +77,7 @@ query(
 	DELETE FROM items WHERE id % 50 = 0});
 my $buffers = buffers_after_vacuum();
 
-SKIP:
-{
-	skip q{VACUUM's own ring is large enough}, 1 if $ring > 32;
-	cmp_ok($buffers, '>', 150, 'a large index has a larger ring');
-}
+cmp_ok($buffers, '>', 150, 'a large index has a larger ring');
 cmp_ok($buffers, '<', 2048 + 20, 'and keeps to it');
 
 SKIP:
