@@ -66,6 +66,7 @@ nearest_centroids(const FlashCodebook *codebook, const float *row, int32_t *rest
 			UnitValues sums[HELD_CENTROIDS] = {0};
 
 			for (size_t j = s; j < length; j += codebook->subspaces)
+			{
 #pragma GCC unroll 8
 				for (int c = 0; c < HELD_CENTROIDS; c++)
 				{
@@ -74,6 +75,7 @@ nearest_centroids(const FlashCodebook *codebook, const float *row, int32_t *rest
 
 					sums[c] += difference * difference;
 				}
+			}
 #pragma GCC unroll 8
 			for (int c = 0; c < HELD_CENTROIDS; c++)
 			{

@@ -181,7 +181,7 @@ process_utility(PlannedStmt *statement, const char *text, bool is_read_only,
 				QueryEnvironment *environment, DestReceiver *receiver, QueryCompletion *completion)
 {
 	bool were_closed = flash_loads_are_closed;
-	bool is_last = ends_block(statement->utilityStmt);
+	volatile bool is_last = ends_block(statement->utilityStmt);
 
 	if (flash_loads != NIL && IsTransactionState() && may_change_indexes(statement->utilityStmt))
 		finish_loads(true, true);

@@ -123,6 +123,7 @@ graph_write(FlashStore *store, FlashNodeId id)
 
 	if (unlikely(node == NULL))
 		report_missing_node(graph, id);
+	Assert(node != NULL);
 	graph->draft = (FlashDraft){node, draft_room.data, store->layout.size};
 	return memcpy(draft_room.data, node, store->layout.size);
 }
