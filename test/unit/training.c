@@ -209,9 +209,10 @@ test_components(int dimensions)
 	long polls = flash_polls;
 	FlashSample sample;
 	float *basis;
+	int rank;
 
 	flash_sample_init(&sample, &table->sketches, table->kernels);
-	basis = flash_pca(&sample, 20);
+	basis = flash_pca(&sample, 20, &rank);
 	for (int a = 0; a < 20; a++)
 		for (int b = 0; b <= a; b++)
 			EXPECT_NEAR(flash_dot(basis + a * coordinates, basis + b * coordinates, coordinates),
@@ -220,6 +221,28 @@ test_components(int dimensions)
 	flash_table_train(table, 8, 20);
 	EXPECT_WITHIN(table->model.header->variance_kept, 0.95, 1);
 	flash_report("the components of %d dimensions are orthonormal and leading", dimensions);
+}
+
+/*
+ * Coordinates of a hundredth of the others' size are still above the sketches' error. The centre, a
+ * median of rotated coordinates, lies off the rows' space and so adds one to its rank.
+ */
+static void
+test_rank(float size, int least, int most)
+{
+	FlashVectors vectors = flash_vectors(FLASH_GAUSSIAN, ROWS, 32);
+	FlashTable *table;
+	FlashSample sample;
+	int rank;
+
+	for (int row = 0; row < ROWS; row++)
+		for (int i = 16; i < 32; i++)
+			flash_vector(&vectors, row)[i] *= size;
+	table = flash_table_sketch(vectors, &flash_l2_metric);
+	flash_sample_init(&sample, &table->sketches, table->kernels);
+	flash_free(flash_pca(&sample, 32, &rank));
+	EXPECT_WITHIN(rank, least, most);
+	flash_report("16 coordinates and 16 of %g times their size have rank %d", size, rank);
 }
 
 static void
@@ -328,6 +351,8 @@ main(void)
 	test_components(200);
 	test_components(1100);
 	test_components(16000);
+	test_rank(0, 17, 17);
+	test_rank(0.01F, 24, 32);
 	test_repeatable_and_drift();
 	EXPECT_EQUAL(count_threads(), 1);
 	flash_report("training starts no thread");

@@ -76,32 +76,16 @@ centred_copy(const Vectors *sample)
 	return centred;
 }
 
-/* `moments` has only its upper triangle filled. */
-static double
-variance_along(const float *direction, const float *moments, int dimensions)
-{
-	double variance = 0;
-
-	for (int i = 0; i < dimensions; i++)
-	{
-		const float *diagonal = moments + i * dimensions + i;
-
-		variance += direction[i] * (2 * flash_dot(diagonal, direction + i, dimensions - i) -
-									*diagonal * direction[i]);
-	}
-	return variance;
-}
-
 static int
-count_components(const float *basis, const float *moments, int dimensions)
+count_components(const float *variances, int dimensions)
 {
 	double missing = 0;
 	int components = 0;
 
 	for (int i = 0; i < dimensions; i++)
-		missing += VARIANCE_KEPT * moments[i * dimensions + i];
-	for (; missing > 0 && components < dimensions; components++)
-		missing -= variance_along(basis + components * dimensions, moments, dimensions);
+		missing += VARIANCE_KEPT * variances[i];
+	while (missing > 0 && components < dimensions)
+		missing -= variances[components++];
 	return FLASH_MIN(FLASH_ROUND_UP(components, COMPONENT_UNIT), dimensions);
 }
 
@@ -111,16 +95,15 @@ flash_make_pca(const Vectors *base, CodeShape shape, const FlashKernels *kernels
 	Pca *pca = flash_baseline_create(sizeof(Pca), base);
 	Baseline *baseline = &pca->baseline;
 	Vectors sample = flash_training_rows(base);
-	size_t square_size = sizeof(float) * base->dimensions * base->dimensions;
 	float *centred = centred_copy(&sample);
-	float *moments = flash_alloc_zero(square_size);
+	float *variances = flash_alloc(sizeof(float) * base->dimensions);
 
-	flash_add_moments(centred, base->dimensions, sample.count, moments);
-	pca->basis = memcpy(flash_alloc(square_size), moments, square_size);
-	if (!flash_eigenvectors(pca->basis, base->dimensions))
+	pca->basis = flash_alloc_zero(sizeof(float) * base->dimensions * base->dimensions);
+	flash_add_moments(centred, base->dimensions, sample.count, pca->basis);
+	if (!flash_eigenvectors(pca->basis, base->dimensions, variances))
 		flash_fail("the linear algebra libraries gave a wrong result");
-	shape = (CodeShape){.components = count_components(pca->basis, moments, base->dimensions)};
-	flash_free(moments);
+	shape = (CodeShape){.components = count_components(variances, base->dimensions)};
+	flash_free(variances);
 	flash_free(centred);
 
 	baseline->method.shape = shape;

@@ -272,17 +272,19 @@ looks_orthonormal(const float *matrix, int size)
 }
 
 bool
-flash_eigenvectors(float *matrix, int size)
+flash_eigenvectors(float *matrix, int size, float *values)
 {
 	int work_size = 1 + (6 + WORK_COLUMNS) * size + 2 * size * size;
 	int index_size = 3 + 5 * size;
-	float *values = flash_alloc(sizeof(float) * (size + work_size));
+	float *ascending = flash_alloc(sizeof(float) * (size + work_size));
 	int *indexes = flash_alloc(sizeof(int) * index_size);
-	int status = routines.syevd(COLUMN_MAJOR, 'V', 'L', size, matrix, size, values, values + size,
-								work_size, indexes, index_size);
+	int status = routines.syevd(COLUMN_MAJOR, 'V', 'L', size, matrix, size, ascending,
+								ascending + size, work_size, indexes, index_size);
 
-	reverse_rows(matrix, size, values);
+	for (int i = 0; i < size; i++)
+		values[i] = ascending[size - 1 - i];
+	reverse_rows(matrix, size, ascending);
 	flash_free(indexes);
-	flash_free(values);
+	flash_free(ascending);
 	return status == 0 && looks_orthonormal(matrix, size);
 }

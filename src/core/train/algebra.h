@@ -41,9 +41,9 @@ extern void flash_add_moments(const float *a, int size, int inner, float *sum);
 extern void flash_orthonormalise(float *matrix, int rows, int columns);
 
 /*
- * Replace a symmetric matrix by its eigenvectors, one a row, largest eigenvalue first. Returns
- * false if the result is not finite and orthonormal.
+ * Replace a symmetric matrix by its eigenvectors, one a row, and list their eigenvalues, the
+ * largest first. Returns false if the result is not finite and orthonormal.
  */
-extern bool flash_eigenvectors(float *matrix, int size);
+extern bool flash_eigenvectors(float *matrix, int size, float *values);
 
 #endif

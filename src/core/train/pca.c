@@ -43,10 +43,30 @@ find_range(FlashSample *sample, int size, float *reduced)
 	return basis;
 }
 
+static int
+numerical_rank(const FlashSample *sample, const float *eigenvalues, int count)
+{
+	double signal = 0;
+	int rank = 0;
+
+	for (int i = 0; i < sample->count; i++)
+	{
+		double error = flash_member_sketch(sample, i)->error;
+
+		signal += flash_sample_square(sample, i) * (1 - error * error);
+	}
+	do
+		signal -= eigenvalues[rank];
+	while (++rank < count && signal > 0);
+	return rank;
+}
+
 /* The eigenvectors of the sample's second moments, within `basis` if there is one. */
 static float *
-decompose(FlashSample *sample, const FlashWeights *basis, int size, float *reduced)
+decompose(FlashSample *sample, const FlashWeights *basis, int size, float *reduced, int *rank)
 {
+	float *eigenvalues = flash_alloc(sizeof(float) * size);
+	bool is_sound;
 	float *moments = flash_alloc_zero(sizeof(float) * size * size);
 
 	for (int first = 0; first < sample->count; first += FLASH_SAMPLE_CHUNK)
@@ -59,14 +79,17 @@ decompose(FlashSample *sample, const FlashWeights *basis, int size, float *reduc
 			flash_sample_decode(sample, first, end);
 		flash_add_moments(basis ? reduced : sample->chunk, size, end - first, moments);
 	}
-	if (flash_eigenvectors(moments, size))
+	is_sound = flash_eigenvectors(moments, size, eigenvalues);
+	*rank = numerical_rank(sample, eigenvalues, size);
+	flash_free(eigenvalues);
+	if (is_sound)
 		return moments;
 	flash_free(moments);
 	return NULL;
 }
 
 float *
-flash_pca(FlashSample *sample, int components)
+flash_pca(FlashSample *sample, int components, int *rank)
 {
 	int coordinates = sample->sketches.format.coordinates;
 	int size = components + OVERSAMPLING;
@@ -77,12 +100,12 @@ flash_pca(FlashSample *sample, int components)
 	float *vectors;
 
 	if (coordinates <= FLASH_MAX(MAX_DIRECT_COORDINATES, size))
-		return decompose(sample, NULL, coordinates, NULL);
+		return decompose(sample, NULL, coordinates, NULL, rank);
 
 	reduced = flash_alloc(sizeof(float) * FLASH_SAMPLE_CHUNK * size);
 	basis = find_range(sample, size, reduced);
 	weights = flash_sample_weights(sample, basis, size);
-	vectors = decompose(sample, &weights, size, reduced);
+	vectors = decompose(sample, &weights, size, reduced, rank);
 	flash_weights_free(&weights);
 	if (vectors != NULL)
 	{

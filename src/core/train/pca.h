@@ -6,8 +6,9 @@
 
 /*
  * The leading `components` directions about the centre, one a row, in newly allocated memory.
- * Returns NULL if the linear algebra libraries gave a wrong result.
+ * Beyond the first `rank`, which may be more, there is only the sketches' rounding error. Returns
+ * NULL if the linear algebra libraries gave a wrong result.
  */
-extern float *flash_pca(FlashSample *sample, int components);
+extern float *flash_pca(FlashSample *sample, int components, int *rank);
 
 #endif

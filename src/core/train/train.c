@@ -243,6 +243,7 @@ train_codebook(const FlashTraining *training, FlashSample *sample, FlashModelHea
 	FlashCodeRoom room = training->codes[image->coding];
 	int components = most_components(training, room);
 	float *basis;
+	int rank;
 	FlashTrial trial;
 	FlashShape shape;
 	FlashModel model;
@@ -251,10 +252,10 @@ train_codebook(const FlashTraining *training, FlashSample *sample, FlashModelHea
 	sample->count = FLASH_MIN(sample->count, sampled_rows(training));
 	if (training->components == 0)
 		components = FLASH_MIN(components, sampled_rows(training) / SAMPLED_ROWS_PER_COMPONENT);
-	basis = flash_pca(sample, components);
+	basis = flash_pca(sample, components, &rank);
 	if (basis == NULL)
 		return false;
-	flash_trial_init(&trial, sample, basis, components);
+	flash_trial_init(&trial, sample, basis, components, rank);
 	shape = choose_shape(training, room, &trial);
 	image->subspaces = shape.subspaces;
 	image->components = shape.components;

@@ -10,26 +10,9 @@
 #define ROUGH_ROWS 768
 #define ROUGH_ITERATIONS 4
 
-static int
-numerical_rank(const FlashTrial *trial)
-{
-	double *energies = flash_alloc_zero(sizeof(double) * trial->components);
-	const float *scores = trial->scores;
-	double left = trial->energy;
-	int rank = 0;
-
-	for (int i = 0; i < trial->rows; i++, scores += trial->components)
-		for (int k = 0; k < trial->components; k++)
-			energies[k] += (double) scores[k] * scores[k];
-	do
-		left -= energies[rank];
-	while (++rank < trial->components && left > trial->noise);
-	flash_free(energies);
-	return rank;
-}
-
 void
-flash_trial_init(FlashTrial *trial, FlashSample *sample, const float *basis, int components)
+flash_trial_init(FlashTrial *trial, FlashSample *sample, const float *basis, int components,
+				 int rank)
 {
 	int rows = FLASH_MIN(sample->count, MAX_ROWS);
 	FlashWeights weights = flash_sample_weights(sample, basis, components);
@@ -38,20 +21,14 @@ flash_trial_init(FlashTrial *trial, FlashSample *sample, const float *basis, int
 		.rows = rows,
 		.directions = sample->directions,
 		.components = components,
+		.rank = FLASH_MIN(rank, components),
 		.neighbours = flash_sample_neighbours(sample, rows),
 	};
 	trial->scores = flash_alloc(sizeof(float) * rows * components);
 	flash_sample_multiply(sample, 0, rows, &weights, components, trial->scores);
 	flash_weights_free(&weights);
 	for (int i = 0; i < rows; i++)
-	{
-		float square = flash_sample_square(sample, i);
-		float error = flash_member_sketch(sample, i)->error;
-
-		trial->energy += square;
-		trial->noise += square * error * error;
-	}
-	trial->rank = numerical_rank(trial);
+		trial->energy += flash_sample_square(sample, i);
 }
 
 void

@@ -22,13 +22,12 @@ typedef struct FlashTrial
 	int components;  /* in each row of `scores` */
 	float *scores;   /* the rows, in principal components */
 	double energy;   /* the sum of their squared lengths, before projection */
-	double noise;    /* the part of that which is the sketches' rounding error */
 	int rank;        /* the leading components, beyond which there is only noise */
 	FlashNeighbours neighbours;
 } FlashTrial;
 
 extern void flash_trial_init(FlashTrial *trial, FlashSample *sample, const float *basis,
-							 int components);
+							 int components, int rank);
 extern void flash_trial_free(FlashTrial *trial);
 
 /*
