@@ -90,12 +90,14 @@ for my $round (1 .. 3)
 }
 is_clean('all others can still be reached');
 
+my $tenth = query($node, 'SELECT count(*) FROM items WHERE id % 10 = 7');
+
 delete_rows('id % 10 = 7');
 like(
 	error_of($node, 'SET temp_file_limit = 0; VACUUM items'),
 	qr/WARNING:  the repair of index "items_v" is put off: temporary file size/,
 	'a repair without temporary space is put off');
-is(dead_nodes(), 800, 'its nodes wait');
+is(dead_nodes(), $tenth, 'its nodes wait');
 is_clean('and the rows are gone all the same');
 query($node, 'VACUUM items');
 is(dead_nodes(), 0, 'the next VACUUM repairs, though it has no row to remove');

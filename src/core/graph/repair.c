@@ -159,10 +159,10 @@ find_heirs(FlashLinker *linker, FlashRemains *remains, const FlashNode *node, Fl
 		return FLASH_FAR;
 	for (int i = 0; i < count; i++)
 	{
+		bool is_gone = flash_bit_test_below(linker->gone, linker->gone_limit, ids[i]);
+
 		fresh[fresh_count] = ids[i];
-		fresh_count +=
-			meet(heirs, ids[i]) & !flash_bit_test_below(linker->gone, linker->gone_limit, ids[i]);
-		FLASH_ASSERT(fresh_count <= i + 1);
+		fresh_count += meet(heirs, ids[i]) && !is_gone;
 	}
 	for (int i = 0; i < fresh_count; i++)
 		if ((heirs->codes[heirs->count] = remains->code(remains, fresh[i], node->level)) != NULL)
