@@ -13,7 +13,7 @@ use Test::More;
 
 our @EXPORT = qw(
   %OPERATORS $FORCE_INDEX $FORCE_SORT
-  start_node create_generators query error_of stat_of
+  start_node create_generators query error_of fetched_after_update stat_of
   measure_recall recall baseline_recall index_scan uses_index checks_clean
 );
 
@@ -176,6 +176,20 @@ sub checks_clean
 
 	return is(error_of($node, "SELECT flash_hnsw_check('$index')"),
 		'', $name // "$index passes flash_hnsw_check");
+}
+
+# The rows of a locking query whose snapshot is older than an update, which it so finds as it locks
+# them. The server must allow a prepared transaction.
+sub fetched_after_update
+{
+	my ($node, $update, $locking, $ef_search) = @_;
+
+	query($node, "BEGIN; $update; PREPARE TRANSACTION 'update'");
+	return query(
+		$node, qq{
+		BEGIN; SET flash_hnsw.ef_search = $ef_search; DECLARE c CURSOR FOR $locking;
+		\\! psql -Xq -h @{[ $node->host ]} -p @{[ $node->port ]} -d postgres -c "COMMIT PREPARED 'update'"
+		FETCH ALL FROM c});
 }
 
 1;

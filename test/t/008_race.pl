@@ -154,15 +154,11 @@ like(query($node, "EXPLAIN ANALYZE $locking"), qr/LockRows.*Winner: sorted/s, 'r
 is(query($node, "BEGIN; SELECT count(*) FROM ($locking) s; SELECT count(*) FROM items WHERE xmax = pg_current_xact_id()::xid"),
 	"60\n60", 'only the rows of the answer are locked');
 
-# The cursor's snapshot is older than the changes, so it finds them as it locks the rows.
 $node->append_conf('postgresql.conf', 'max_prepared_transactions = 1');
 $node->restart;
-query($node, "BEGIN; UPDATE items SET note = CASE WHEN id = $ids[40] THEN 'gone' ELSE 'new' END WHERE id IN (@{[ join ', ', @ids[ 0, 40, 50 ] ]}); PREPARE TRANSACTION 'update'");
-is( query(
-		$node, qq{
-		BEGIN; SET flash_hnsw.ef_search = 100; DECLARE c CURSOR FOR $locking;
-		\\! psql -Xq -h @{[ $node->host ]} -p @{[ $node->port ]} -d postgres -c "COMMIT PREPARED 'update'"
-		FETCH ALL FROM c}),
+is( fetched_after_update(
+		$node, "UPDATE items SET note = CASE WHEN id = $ids[40] THEN 'gone' ELSE 'new' END WHERE id IN (@{[ join ', ', @ids[ 0, 40, 50 ] ]})",
+		$locking, 100),
 	join("\n", @ids[ 0 .. 39, 41 .. 60 ]), 'a row that was updated meanwhile is tested again');
 
 # The keys of this join are too many to read at first, and must not be read in part for the test.
@@ -173,12 +169,7 @@ my $batch = qq{
 		ORDER BY v <-> (SELECT noise(-n, 6)) LIMIT 5 FOR UPDATE OF t) FROM generate_series(1, 4) n};
 my $undisturbed = query($node, "SET flash_hnsw.ef_search = 100; $batch");
 like(query($node, "EXPLAIN $batch"), qr/LockRows.*Join Keys/s, 'a locking batch may read keys');
-query($node, "BEGIN; UPDATE items SET note = 'newer' WHERE id = $first; PREPARE TRANSACTION 'update'");
-is( query(
-		$node, qq{
-		BEGIN; SET flash_hnsw.ef_search = 100; DECLARE c CURSOR FOR $batch;
-		\\! psql -Xq -h @{[ $node->host ]} -p @{[ $node->port ]} -d postgres -c "COMMIT PREPARED 'update'"
-		FETCH ALL FROM c}),
+is(fetched_after_update($node, "UPDATE items SET note = 'newer' WHERE id = $first", $batch, 100),
 	$undisturbed, 'and loses none when a row is tested again');
 
 query(

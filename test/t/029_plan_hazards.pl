@@ -155,16 +155,10 @@ for my $order ('v <=> q', '1 - (v <=> q) DESC')
 		FROM (VALUES (noise(-1, 6)), (noise(-2, 6))) asked (q)});
 }
 
-# The cursor's snapshot is older than the change, so it finds that as it locks the row.
 my $locking = "SELECT $distance FROM items WHERE document >= 0 ORDER BY 1 LIMIT 1 FOR UPDATE";
 $node->append_conf('postgresql.conf', 'max_prepared_transactions = 1');
 $node->restart;
-query($node, "BEGIN; UPDATE items SET v = noise(-1, 6) WHERE $distance = ($locking); PREPARE TRANSACTION 'update'");
-is( query(
-		$node, qq{
-		BEGIN; SET flash_hnsw.ef_search = 200; DECLARE c CURSOR FOR $locking;
-		\\! psql -Xq -h @{[ $node->host ]} -p @{[ $node->port ]} -d postgres -c "COMMIT PREPARED 'update'"
-		FETCH ALL FROM c}),
+is(fetched_after_update($node, "UPDATE items SET v = noise(-1, 6) WHERE $distance = ($locking)", $locking, 200),
 	0, 'a row that was updated meanwhile is measured again');
 
 done_testing();
