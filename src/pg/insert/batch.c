@@ -90,8 +90,8 @@ defer_offer(FlashLinker *linker, const FlashCandidate *neighbour)
 		return false;
 	}
 	flash_add_offer(&batch->offers,
-					(FlashOffer){neighbour->id, batch->row_in_hand, neighbour->distance,
-								 (uint8) (neighbour - linker->selector.chosen)});
+					(FlashDeferredOffer){neighbour->id, batch->row_in_hand, neighbour->distance,
+										 (uint8) (neighbour - linker->selector.chosen)});
 	return true;
 }
 

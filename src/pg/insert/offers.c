@@ -15,7 +15,7 @@
 #define SPARED_ONE_IN 24
 
 #define ST_SORT sort_offers
-#define ST_ELEMENT_TYPE FlashOffer
+#define ST_ELEMENT_TYPE FlashDeferredOffer
 #define ST_COMPARE(a, b)                                                                           \
 	((a)->target != (b)->target ? ((a)->target > (b)->target) - ((a)->target < (b)->target)        \
 								: (a)->distance - (b)->distance)
@@ -27,7 +27,7 @@
 size_t
 flash_offers_row_size(void)
 {
-	return OFFERS_PER_ROW * (sizeof(FlashOffer) + sizeof(uint32));
+	return OFFERS_PER_ROW * (sizeof(FlashDeferredOffer) + sizeof(uint32));
 }
 
 FlashOffers
@@ -41,7 +41,7 @@ flash_offers(FlashLinker *linker, const FlashNodeId *ids, const uint8 *codes, si
 		.ids = ids,
 		.codes = codes,
 		.reached = flash_alloc_zero(flash_bitmap_bytes(rows)),
-		.list = flash_alloc(sizeof(FlashOffer) * room),
+		.list = flash_alloc(sizeof(FlashDeferredOffer) * room),
 		.room = room,
 		.last = flash_alloc_zero(sizeof(uint32) * targets),
 		.last_mask = targets - 1,
@@ -49,12 +49,12 @@ flash_offers(FlashLinker *linker, const FlashNodeId *ids, const uint8 *codes, si
 }
 
 void
-flash_add_offer(FlashOffers *offers, FlashOffer offer)
+flash_add_offer(FlashOffers *offers, FlashDeferredOffer offer)
 {
 	if (offers->count == offers->room)
 	{
 		offers->room += offers->room / 8 + 1;
-		offers->list = flash_realloc(offers->list, sizeof(FlashOffer) * offers->room);
+		offers->list = flash_realloc(offers->list, sizeof(FlashDeferredOffer) * offers->room);
 	}
 	offers->last[offer.target & offers->last_mask] = (uint32) offers->count;
 	offers->list[offers->count++] = offer;
@@ -83,7 +83,7 @@ code_of(const FlashOffers *offers, uint32 row)
 }
 
 static bool
-make_offer(FlashOffers *offers, FlashNode *target, const FlashOffer *offer, bool insist)
+make_offer(FlashOffers *offers, FlashNode *target, const FlashDeferredOffer *offer, bool insist)
 {
 	FlashLinker *linker = offers->linker;
 	FlashCandidate edge = {offers->ids[offer->row], offer->distance, false,
@@ -99,7 +99,7 @@ make_offer(FlashOffers *offers, FlashNode *target, const FlashOffer *offer, bool
 }
 
 static void
-offer_to_page(FlashOffers *offers, const FlashOffer *first, const FlashOffer *end)
+offer_to_page(FlashOffers *offers, const FlashDeferredOffer *first, const FlashDeferredOffer *end)
 {
 	FlashGraph *graph = graph_of(offers);
 	BlockNumber block = first->target / graph->slots_per_page;
@@ -107,13 +107,13 @@ offer_to_page(FlashOffers *offers, const FlashOffer *first, const FlashOffer *en
 	Page page;
 
 	flash_poll();
-	for (const FlashOffer *offer = first; offer < end; offer++)
+	for (const FlashDeferredOffer *offer = first; offer < end; offer++)
 	{
 		__builtin_prefetch(offers->ids + offer->row);
 		__builtin_prefetch(code_of(offers, offer->row));
 	}
 	page = flash_graph_write_page(graph, block);
-	for (const FlashOffer *offer = first; offer < end; offer++)
+	for (const FlashDeferredOffer *offer = first; offer < end; offer++)
 		changed |= make_offer(
 			offers, flash_graph_slot(graph, page, block, offer->target % graph->slots_per_page),
 			offer, false);
@@ -165,7 +165,7 @@ void
 flash_press_offer(FlashOffers *offers, FlashNodeId target, uint32 row)
 {
 	FlashLinker *linker = offers->linker;
-	FlashOffer offer = {.target = target, .row = row};
+	FlashDeferredOffer offer = {.target = target, .row = row};
 	FlashNode *node;
 
 	flash_linker_take(linker, offers->ids[row]);

@@ -8,13 +8,13 @@
 #include "core/graph/link.h"
 #include "pg/storage/graph.h"
 
-typedef struct FlashOffer
+typedef struct FlashDeferredOffer
 {
 	FlashNodeId target;
 	uint32 row;
 	uint16 distance;
 	uint8 rank; /* of the target among the row's neighbours, from the nearest */
-} FlashOffer;
+} FlashDeferredOffer;
 
 typedef struct FlashOffers
 {
@@ -23,7 +23,7 @@ typedef struct FlashOffers
 	const uint8 *codes;
 	uint64_t *reached; /* the rows to which an edge back has been taken */
 
-	FlashOffer *list;
+	FlashDeferredOffer *list;
 	size_t count;
 	size_t room;
 
@@ -40,7 +40,7 @@ extern FlashOffers flash_offers(FlashLinker *linker, const FlashNodeId *ids, con
 								size_t rows);
 
 /* No node may be held. */
-extern void flash_add_offer(FlashOffers *offers, FlashOffer offer);
+extern void flash_add_offer(FlashOffers *offers, FlashDeferredOffer offer);
 
 /* A row's node whose offer to `target` is waiting, or FLASH_NO_NODE. */
 extern FlashNodeId flash_find_offerer(const FlashOffers *offers, FlashNodeId target);
