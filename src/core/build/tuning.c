@@ -210,8 +210,8 @@ flash_tuner_hits(const FlashTuner *tuner, FlashStore *store, const FlashModel *m
 	decode_query(tuner, query, &point);
 	flash_search_begin(&search, store, model, tuner->kernels, tuner->space, &point, options);
 	flash_search_advance(&search, FLASH_BASE_ROWS);
-	for (size_t i = 0; i < search.find_count; i++)
-		hits += search.finds[i].estimate.distance <= truth->distances[FLASH_BASE_ROWS - 1];
+	for (size_t i = 0; i < search.finds.count; i++)
+		hits += search.finds.items[i].estimate.distance <= truth->distances[FLASH_BASE_ROWS - 1];
 	if (search.finished)
 		hits = FLASH_BASE_ROWS;
 	flash_search_end(&search);

@@ -114,7 +114,7 @@ offered_near_query(const FlashScanStats *stats)
 	if (steering != NULL)
 		return ((double) steering->allowed_neighbours / SIGHTINGS_PER_NODE + 1) /
 			   ((double) steering->neighbours / SIGHTINGS_PER_NODE + prior);
-	return stats->key_count > 0 ? ((double) search->find_count + 1) / (search->hops + prior) : 1;
+	return stats->key_count > 0 ? ((double) search->finds.count + 1) / (search->hops + prior) : 1;
 }
 
 /* The same for the share that passes everything. */

@@ -49,6 +49,17 @@ extern void flash_frontier_reserve(FlashFrontier *frontier, int pushes);
 extern void flash_frontier_push(FlashFrontier *frontier, const FlashNodeId *ids,
 								const uint16_t *distances, int count);
 
+/* If a node was pushed lately, give its distance, rounded down. This takes no branch. */
+static inline bool
+flash_frontier_recall(const FlashFrontier *frontier, FlashNodeId id, uint16_t *distance)
+{
+	uint32_t bucket =
+		frontier->recent[id % FLASH_RECENT_PUSHES] - (id - id % FLASH_RECENT_PUSHES) - 1;
+
+	*distance = (uint16_t) (bucket << frontier->shift);
+	return bucket < FLASH_FRONTIER_BUCKETS;
+}
+
 /* Keep only the nearest `count` entries. The others may be pushed again, or left to a sweep. */
 extern void flash_frontier_shed(FlashFrontier *frontier, size_t count);
 

@@ -48,8 +48,7 @@
 /* A hop costs about as much as sweeping this many slots. */
 #define SLOTS_PER_HOP 4
 
-/* VBase's window, and the rows that its queue holds for a hop of patience, for like recall. */
-#define RELAXED_WINDOW 15
+/* The rows that VBase's queue holds for a hop of patience, for like recall. */
 #define RELAXED_ROWS_PER_HOP 2
 
 /* Bytes that a search takes in any case: with fewer, a usual query would end in a sweep. */
@@ -60,7 +59,8 @@
 
 /*
  * How memory is shared out. The frontier gets a quarter, and each queue a sixteenth. For the rest,
- * a hop keeps up to about half of BYTES_PER_HOP: a find, a best row and a place among the taken.
+ * a hop keeps up to about half of BYTES_PER_HOP: a find, its estimate in a heap and a place among
+ * the taken.
  */
 #define FRONTIER_SHARE 4
 #define QUEUE_SHARE 16
@@ -158,9 +158,7 @@ void
 flash_search_end(FlashSearch *search)
 {
 	flash_queue_clear(&search->candidates);
-	flash_min_heap_free(&search->best);
-	if (search->finds != NULL)
-		flash_free(search->finds);
+	flash_finds_free(&search->finds);
 	if (search->probed)
 		flash_free(search->probe.levels);
 	if (!search->guided)
@@ -178,13 +176,6 @@ flash_search_steer(FlashSearch *search, FlashNodeFilter *filter)
 	if (search->steering == NULL)
 		search->steering = flash_steering_create(filter, search->computer.largest_distance);
 	search->steering->filter = filter;
-}
-
-/* A row farther than this is not among the best. */
-static inline double
-threshold(const FlashSearch *search)
-{
-	return search->best.count < search->best_room ? INFINITY : -flash_min_heap_least(&search->best);
 }
 
 static void
@@ -253,34 +244,40 @@ flash_search_sweep(FlashSearch *search, size_t candidates)
 	search->finished = search->sweep_position >= limit;
 }
 
-static void
-rank_find(FlashSearch *search, const FlashFind *find)
-{
-	if (find->estimate.distance >= threshold(search))
-		return;
-	if (search->best.count == search->best_room)
-		flash_min_heap_pop(&search->best);
-	flash_min_heap_push(&search->best, -find->estimate.distance, (FlashRowId){0});
-}
-
-static void
-record_find(FlashSearch *search, FlashNodeId id, const Reading *reading, int code_distance)
-{
-	FlashFind find = {reading->estimate, id, search->hops, code_distance};
-
-	queue_rows(search, reading);
-	search->found_rows += reading->row_count;
-	search->finds = flash_reserve(search->finds, &search->find_capacity, search->find_count + 1,
-								  sizeof(FlashFind));
-	search->finds[search->find_count++] = find;
-	rank_find(search, &find);
-}
-
 static inline bool
 is_left_out(const FlashSearch *search, const FlashNode *node)
 {
 	return search->options.left_out != NULL &&
 		   memcmp(&node->row, search->options.left_out, sizeof(FlashRowId)) == 0;
+}
+
+/* Gathering a code takes far longer than measuring it, so known distances are not measured anew. */
+static inline void
+measure_neighbours(FlashSearch *search, const FlashNode *node, int count, uint16_t *distances)
+{
+	FlashStore *store = search->store;
+	const FlashNodeId *ids = flash_node_ids(&store->layout, node);
+	FlashNodeId unseen[FLASH_MAX_LANES];
+	uint16_t measured[FLASH_MAX_LANES];
+	int lanes[FLASH_MAX_LANES];
+	int missing = 0;
+
+	if (!store->layout.compact)
+	{
+		flash_measure_block(&search->computer, search->table,
+							flash_node_block(&store->layout, node), count, distances);
+		return;
+	}
+	for (int lane = 0; lane < count; lane++)
+	{
+		lanes[missing] = lane;
+		unseen[missing] = ids[lane];
+		missing += !flash_frontier_recall(&search->frontier, ids[lane], &distances[lane]);
+	}
+	flash_measure_block(&search->computer, search->table,
+						store->methods->gather(store, unseen, missing), missing, measured);
+	for (int i = 0; i < missing; i++)
+		distances[lanes[i]] = measured[i];
 }
 
 static void
@@ -315,8 +312,7 @@ hop(FlashSearch *search, FlashNodeId id, int code_distance, bool steered)
 				flash_measure_code(&search->computer, search->table, flash_node_code(layout, node));
 		code_distance = flash_enter_node(&search->computer, search->table,
 										 flash_node_code(layout, node), code_distance);
-		flash_measure_block(&search->computer, search->table,
-							flash_neighbour_codes(store, node, count), count, distances);
+		measure_neighbours(search, node, count, distances);
 		flash_frontier_push(&search->frontier, flash_node_ids(layout, node), distances, count);
 		push_node(search, node->link, code_distance);
 		if (steering != NULL)
@@ -325,12 +321,17 @@ hop(FlashSearch *search, FlashNodeId id, int code_distance, bool steered)
 	search->hops += node->role != FLASH_NODE_TWIN;
 	reading.row_count = 0;
 	if (allowed)
-		read_rows(search, node, search->options.abandon ? threshold(search) : INFINITY, &reading);
+		read_rows(search, node,
+				  search->options.abandon ? flash_finds_threshold(&search->finds) : INFINITY,
+				  &reading);
 	flash_release(store);
 	if (steering != NULL && count > 0)
 		flash_steering_offer(steering, neighbours, distances, count, steered);
+	queue_rows(search, &reading);
 	if (reading.row_count > 0)
-		record_find(search, id, &reading, code_distance);
+		flash_finds_add(&search->finds,
+						(FlashFind){reading.estimate, id, search->hops, code_distance},
+						reading.row_count);
 }
 
 /* A steered walk takes every other node from those that are allowed, while there are any. */
@@ -377,23 +378,10 @@ hop_stretch(FlashSearch *search)
 	}
 }
 
-static bool
-has_relaxed(const FlashSearch *search)
-{
-	double worst = threshold(search);
-	int beyond = 0;
-
-	if (search->find_count < RELAXED_WINDOW)
-		return false;
-	for (size_t i = search->find_count - RELAXED_WINDOW; i < search->find_count; i++)
-		beyond += search->finds[i].estimate.distance > worst;
-	return 2 * beyond > RELAXED_WINDOW;
-}
-
 /*
- * A hop was useful if its row may be among the best. Where codes tell rows apart, useful hops come
- * early and the walk soon ends. Where they do not, useful hops keep coming at random, their mean
- * stays near half the walk, and so the walk is carried on through all such rows.
+ * Where codes tell rows apart, useful hops come early and the walk soon ends. Where they do not,
+ * useful hops keep coming at random, their mean stays near half the walk, and so the walk is
+ * carried on through all such rows.
  *
  * If it is long enough, this returns the greatest code distance of a useful hop. The walk must
  * still read the nodes within that.
@@ -401,30 +389,14 @@ has_relaxed(const FlashSearch *search)
 static int
 judge_walk(const FlashSearch *search, double patience)
 {
-	double worst = threshold(search);
-	double first_hop = INFINITY;
-	double hop_sum = 0;
-	double useful = 0;
-	int reach = 0;
-	bool is_long_enough;
+	FlashUsefulHops useful = flash_useful_hops(&search->finds);
+	bool is_long_enough = search->options.stop_rule == FLASH_STOP_RELAXED
+							  ? flash_finds_have_relaxed(&search->finds)
+							  : search->hops >= useful.first +
+													MEAN_HOP_FACTOR * (useful.mean - useful.first) +
+													patience;
 
-	for (size_t i = 0; i < search->find_count; i++)
-	{
-		const FlashFind *find = &search->finds[i];
-
-		if (find->estimate.bound > worst)
-			continue;
-		reach = FLASH_MAX(reach, find->code_distance);
-		first_hop = FLASH_MIN(first_hop, find->hop);
-		hop_sum += find->hop;
-		useful++;
-	}
-	if (search->options.stop_rule == FLASH_STOP_RELAXED)
-		is_long_enough = has_relaxed(search);
-	else
-		is_long_enough =
-			search->hops >= first_hop + MEAN_HOP_FACTOR * (hop_sum / useful - first_hop) + patience;
-	return is_long_enough ? reach : NO_REACH;
+	return is_long_enough ? useful.reach : NO_REACH;
 }
 
 /*
@@ -450,7 +422,7 @@ should_stop(FlashSearch *search, double patience, int next_distance)
 {
 	size_t taken = search->frontier.taken_count;
 
-	if (flash_search_is_exact(search) || search->best.count < search->best_room)
+	if (flash_search_is_exact(search) || search->finds.count < search->finds.wanted)
 		return false;
 	if (search->reach == NO_REACH ? taken < search->next_judgement
 								  : next_wanted_distance(search, next_distance) <= search->reach)
@@ -461,17 +433,6 @@ should_stop(FlashSearch *search, double patience, int next_distance)
 				   pow(flash_steering_rarity(search->steering), STEERING_EXPONENT);
 	search->reach = judge_walk(search, patience);
 	return search->reach != NO_REACH && next_wanted_distance(search, next_distance) > search->reach;
-}
-
-static void
-widen_best(FlashSearch *search, size_t room)
-{
-	search->best_room = room;
-	search->best.count = 0;
-	search->next_judgement = 0;
-	search->reach = NO_REACH;
-	for (size_t i = 0; i < search->find_count; i++)
-		rank_find(search, &search->finds[i]);
 }
 
 /* The descent may have ended in a cut-off corner, so the layer's own entry comes last of all. */
@@ -520,7 +481,9 @@ flash_search_advance(FlashSearch *search, size_t rows)
 		start_walk(search);
 	if (search->options.stop_rule == FLASH_STOP_RELAXED)
 		room += (size_t) (RELAXED_ROWS_PER_HOP * patience);
-	widen_best(search, room);
+	flash_finds_want(&search->finds, room);
+	search->next_judgement = 0;
+	search->reach = NO_REACH;
 
 	affordable = FLASH_MIN(search->store->methods->limit(search->store) / SLOTS_PER_HOP,
 						   search->options.memory / BYTES_PER_HOP);
@@ -532,7 +495,7 @@ flash_search_advance(FlashSearch *search, size_t rows)
 		{
 			/* What is left of a large index may be small, and then all found already. */
 			if (flash_search_is_exact(search) &&
-				search->found_rows >= FLASH_MAX(search->options.rows, rows))
+				search->finds.rows >= FLASH_MAX(search->options.rows, rows))
 				return true;
 			break;
 		}

@@ -8,6 +8,7 @@
 
 #include "core/coding/model.h"
 #include "core/graph/store.h"
+#include "core/search/finds.h"
 #include "core/search/frontier.h"
 #include "core/search/queue.h"
 #include "core/search/steering.h"
@@ -44,14 +45,6 @@ typedef struct FlashSearchOptions
 	const FlashRowId *left_out;
 } FlashSearchOptions;
 
-typedef struct FlashFind
-{
-	FlashEstimate estimate;
-	FlashNodeId id;
-	uint32_t hop;
-	int code_distance;
-} FlashFind;
-
 typedef struct FlashSearch
 {
 	FlashStore *store;
@@ -70,12 +63,7 @@ typedef struct FlashSearch
 	FlashSteering *steering; /* NULL unless the walk is steered */
 	FlashNodeId sweep_position;
 
-	FlashFind *finds; /* every node with a row that the walk met */
-	size_t find_count;
-	size_t find_capacity;
-	size_t found_rows; /* in those nodes */
-	FlashMinHeap best; /* the least estimates, negated */
-	size_t best_room;
+	FlashFinds finds;
 	uint32_t hops; /* not counting twins */
 	size_t next_judgement;
 	int reach; /* once the walk is long enough, the code distance that it must still cover */

@@ -5,6 +5,9 @@
 #include "core/base/arithmetic.h"
 #include "core/base/host.h"
 
+/* About so many. With fewer, a search overshoots; with more, it is reviewed too often. */
+#define ADVANCES_PER_DOUBLING 8
+
 void
 flash_stream_begin(FlashStream *stream, const FlashStreamSource *source, FlashSearch *search,
 				   const FlashMetric *metric, FlashLateRows late_rows, bool unordered)
@@ -207,10 +210,10 @@ flash_stream_rows_sought(const FlashStream *stream)
  * guide, so it has to stay ahead of the rerank.
  */
 static size_t
-rows_needed(const FlashStream *stream)
+rows_needed(const FlashStream *stream, size_t set_aside)
 {
-	size_t needed = flash_stream_rows_sought(stream) +
-					(size_t) (stream->aside_weight * (double) stream->set_aside);
+	size_t needed =
+		flash_stream_rows_sought(stream) + (size_t) (stream->aside_weight * (double) set_aside);
 
 	if (stream->metric->bound_only)
 		needed = FLASH_MAX(needed, stream->met.count / 2);
@@ -225,7 +228,7 @@ flash_stream_restart(FlashStream *stream)
 	flash_queue_clear(&stream->spare);
 	flash_queue_clear(&stream->undefined);
 	flash_queue_clear(&stream->met);
-	stream->horizon = rows_needed(stream);
+	stream->horizon = rows_needed(stream, 0);
 }
 
 static void
@@ -250,6 +253,9 @@ advance_search(FlashStream *stream, size_t horizon)
  * Fill `ready` with the next batch. Each rerank may reject a row, and so call for a longer search,
  * which may bring nearer candidates; so the two alternate until neither can change the batch. The
  * search looks as far ahead as ever when memory cuts a batch short.
+ *
+ * Once the batch is full, the remaining reranks only rule out rows whose bounds are loose. Those
+ * lie beyond the batch, so rejecting them calls for no longer search.
  */
 static void
 settle_batch(FlashStream *stream)
@@ -257,6 +263,7 @@ settle_batch(FlashStream *stream)
 	const FlashSearch *search = stream->search;
 	size_t wanted = stream->returned == 0 ? stream->first_batch
 										  : FLASH_MAX(stream->returned / 2, FLASH_BASE_ROWS);
+	size_t set_aside = stream->set_aside;
 
 	FLASH_ASSERT(wanted > 0 && stream->spare.room >= FLASH_SURE_BATCH);
 	stream->wanted = wanted;
@@ -269,12 +276,16 @@ settle_batch(FlashStream *stream)
 	}
 	for (;;)
 	{
-		size_t needed = rows_needed(stream);
 		bool full = stream->nearest.count == stream->batch;
+		size_t needed;
 
+		if (!full)
+			set_aside = stream->set_aside;
+		needed = rows_needed(stream, set_aside);
 		if (!search->finished &&
 			(needed > stream->horizon || (search->candidates.count == 0 && !full)))
-			advance_search(stream, FLASH_MAX(needed, stream->horizon + stream->horizon / 4));
+			advance_search(stream, FLASH_MAX(needed, stream->horizon +
+														 stream->horizon / ADVANCES_PER_DOUBLING));
 		else if (search->candidates.count == 0 || (full ? next_bound(stream) >= cutoff(stream)
 														: next_bound(stream) > cutoff(stream)))
 			break;

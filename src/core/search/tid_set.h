@@ -47,13 +47,13 @@ flash_tid_set_contains(const FlashTidSet *set, uint32_t block, uint16_t offset)
 }
 
 /*
- * A set folded onto the low bits of its blocks and offsets, which takes half the time to probe. It
- * passes each TID of the set; and others if the table has over 65,536 blocks, or over 31 rows in
- * one.
+ * A set folded onto the low bits of its blocks and offsets, which takes half the time to probe and
+ * stays in the CPU's cache. It passes each TID of the set; and others if the table has over 65,536
+ * blocks, or over 7 rows in one.
  */
 typedef struct FlashTidSieve
 {
-	uint32_t offsets[UINT16_MAX + 1];
+	uint8_t offsets[UINT16_MAX + 1];
 } FlashTidSieve;
 
 extern FlashTidSieve *flash_tid_sieve(const FlashTidSet *set);
@@ -61,13 +61,13 @@ extern FlashTidSieve *flash_tid_sieve(const FlashTidSet *set);
 static inline void
 flash_sieve_add(FlashTidSieve *sieve, uint16_t low_block_bits, uint16_t offset)
 {
-	sieve->offsets[low_block_bits] |= offset == FLASH_WHOLE_BLOCK ? UINT32_MAX : 1U << offset % 32;
+	sieve->offsets[low_block_bits] |= offset == FLASH_WHOLE_BLOCK ? UINT8_MAX : 1U << offset % 8;
 }
 
 static inline uint32_t
 flash_sieve_passes(const FlashTidSieve *sieve, uint16_t low_block_bits, uint16_t offset)
 {
-	return sieve->offsets[low_block_bits] >> offset % 32 & 1;
+	return sieve->offsets[low_block_bits] >> offset % 8 & 1;
 }
 
 #endif

@@ -23,7 +23,7 @@
  * row takes it only this much farther. Less loses rows of a far cluster; 1 nearly doubles the walk.
  * It does not hold for L1, where the walk's order is only a guide.
  */
-#define REJECTED_ROW_WEIGHT 0.5
+#define REJECTED_ROW_WEIGHT 0.6
 
 static const FlashStreamSource filtered_source = {
 	.rerank = flash_rank_candidate,

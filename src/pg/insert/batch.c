@@ -274,9 +274,8 @@ flash_link_batch(FlashGraph *graph, FlashLinkRule rule, FlashNodeId *ids, size_t
 	FlashGraph *own = &batch.segment.graph;
 
 	flash_segment_init(&batch.segment, graph, room);
-	if (layout->compact)
-		own->codes = flash_code_cache_create(
-			layout, Min(graph->store.methods->limit(&graph->store), count * CODES_PER_ROW), spare);
+	flash_cache_codes(own, Min(graph->store.methods->limit(&graph->store), count * CODES_PER_ROW),
+					  spare);
 	flash_linker_init(&batch.linker, &own->store, &own->computer, rule);
 	batch.offers = flash_offers(&batch.linker, batch.ids, batch.codes, count);
 	sort_ids(ids, count);

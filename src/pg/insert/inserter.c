@@ -7,6 +7,7 @@
 #include "pg/insert/batch.h"
 #include "pg/insert/inserter.h"
 #include "pg/insert/promote.h"
+#include "pg/storage/codes.h"
 #include "pg/storage/directory_write.h"
 #include "pg/storage/lock.h"
 #include "pg/storage/unranked.h"
@@ -54,7 +55,10 @@ search(FlashInserter *inserter)
 	FlashGraph *graph = inserter->graph;
 
 	if (inserter->linker.store == NULL)
+	{
+		flash_cache_codes(graph, 0, 0);
 		flash_linker_init(&inserter->linker, &graph->store, &graph->computer, inserter->rule);
+	}
 	flash_link_search(&inserter->linker, inserter->code);
 }
 

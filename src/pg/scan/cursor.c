@@ -408,7 +408,7 @@ prune(FlashCursor *cursor)
 		cursor->reranker->pruned_count = 0;
 	else if (!cursor->has_pruned ||
 			 (size_t) cursor->reranker->pruned_count * READS_PER_PRUNED_ROW >=
-				 cursor->search.find_count)
+				 cursor->search.finds.count)
 	{
 		flash_prune_nodes(&cursor->graph, &cursor->search, cursor->reranker);
 		cursor->has_pruned = true;

@@ -64,14 +64,14 @@ static void
 prune_finds(FlashGraph *graph, const FlashSearch *search, FlashReranker *reranker)
 {
 	qsort(reranker->pruned, reranker->pruned_count, sizeof(ItemPointerData), compare_tids);
-	for (size_t i = 0; i < search->find_count; i++)
+	for (size_t i = 0; i < search->finds.count; i++)
 	{
 		ItemPointerData pruned[FLASH_MAX_NODE_ROWS];
 		int count;
 
 		flash_poll();
-		if ((count = list_pruned_rows(graph, reranker, search->finds[i].id, pruned)) > 0)
-			remove_rows(graph, search->finds[i].id, pruned, count);
+		if ((count = list_pruned_rows(graph, reranker, search->finds.items[i].id, pruned)) > 0)
+			remove_rows(graph, search->finds.items[i].id, pruned, count);
 	}
 	flash_graph_unpin(graph);
 }

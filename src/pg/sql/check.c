@@ -17,7 +17,6 @@
 #include "pg/catalog/key.h"
 #include "pg/insert/load.h"
 #include "pg/sql/subject.h"
-#include "pg/storage/codes.h"
 #include "pg/storage/directory.h"
 #include "pg/storage/graph.h"
 #include "pg/storage/lock.h"
@@ -130,13 +129,9 @@ edges_fault(Check *check, FlashNodeId id)
 	const FlashNode *node = check->node;
 	const FlashNodeId *ids = flash_node_ids(layout, node);
 	uint8 code[FLASH_MAX_CODE_BYTES];
-	const uint8 *block;
+	const uint8 *block = flash_neighbour_codes(&check->graph.store, node, node->count);
 	const char *fault = NULL;
 
-	/* On a standby a slot can be reused during the check. */
-	if (layout->compact)
-		flash_code_cache_reset(check->graph.codes);
-	block = flash_neighbour_codes(&check->graph.store, node, node->count);
 	for (int lane = 0; lane < node->count && fault == NULL; lane++)
 	{
 		if (flash_find_lane(ids, lane, ids[lane]) >= 0)

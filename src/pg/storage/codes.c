@@ -8,19 +8,18 @@
 #include "pg/storage/directory.h"
 
 /*
- * Codes that are cached, by the low bits of their ids. With fewer, a walk reads the same ones
- * again; with more, a short query spends longer on clearing and filling the cache than it saves.
+ * Codes that are cached at least. With fewer, linking a row reads the same ones again; with more,
+ * clearing and filling the cache takes longer than it saves.
  */
 #define CACHED_CODES 1024
 
+/* By the low bits of the ids. */
 struct FlashCodeCache
 {
 	uint32 places;
 	uint32 mask; /* of the bits that number them */
 	FlashNodeId *ids;
 	uint8 *codes; /* of those ids */
-	uint8 *lanes; /* the codes of the block being gathered, one after another */
-	uint8 *block;
 };
 
 /* Leaves never move within a generation, so a backend keeps their blocks, in rd_amcache. */
@@ -105,59 +104,29 @@ pin_leaf(FlashGraph *graph, BlockNumber block, FlashDirectoryPlace leaf)
 	return buffer;
 }
 
-/*
- * Read the leaf of the first of the `missing` lanes of a group, and copy the code of each that it
- * has. Returns the other lanes.
- */
-static uint32
-read_leaf(FlashGraph *graph, const FlashNodeId *ids, uint32 missing, uint8 *codes)
+/* Where the codes of a group lie. */
+typedef struct Places
 {
-	size_t width = graph->store.layout.code_bytes;
-	uint32 per_leaf = codes_per_leaf(graph);
-	FlashDirectoryPlace leaf = {FLASH_FIELD_CODE, FLASH_DIRECTORY_LEAF,
-								ids[__builtin_ctz(missing)] / per_leaf};
-	Buffer buffer = pin_leaf(graph, find_leaf(graph, leaf), leaf);
-	FlashNodeId first = leaf.number * per_leaf;
-	uint32 here = 0;
+	uint32 leaves[FLASH_GROUP_LANES];
+	BlockNumber blocks[FLASH_GROUP_LANES];
+	uint32 offsets[FLASH_GROUP_LANES]; /* among a leaf's entries, in bytes */
+} Places;
 
-	/* Branch-free, as the lanes of a leaf lie at random. */
-	for (uint32 lanes = missing; lanes != 0;)
-	{
-		int lane = flash_take_lane(&lanes);
-
-		here |= (uint32) (ids[lane] - first < per_leaf) << lane;
-	}
-	for (uint32 lanes = here; lanes != 0;)
-	{
-		int lane = flash_take_lane(&lanes);
-
-		if (BufferIsValid(buffer))
-			memcpy(codes + width * lane,
-				   flash_directory_page(BufferGetPage(buffer))->entries +
-					   width * (ids[lane] - first),
-				   width);
-		else
-			memset(codes + width * lane, 0, width);
-	}
-	if (BufferIsValid(buffer))
-		ReleaseBuffer(buffer);
-	return missing & ~here;
+static inline FlashDirectoryPlace
+code_leaf(uint32 number)
+{
+	return (FlashDirectoryPlace){FLASH_FIELD_CODE, FLASH_DIRECTORY_LEAF, number};
 }
 
-/* Start fetching the codes of some lanes, from the disk or from memory, so that the waits overlap.
- */
+/* Ask the disk or the memory for all the codes first, so that the waits overlap. */
 static void
-prefetch_codes(FlashGraph *graph, const FlashNodeId *ids, uint32 lanes)
+prefetch_codes(FlashGraph *graph, const Places *places, int count)
 {
 	bool is_cold = flash_throttle.ring == NULL && flash_should_read_ahead(&graph->misses);
-	size_t width = graph->store.layout.code_bytes;
-	uint32 per_leaf = codes_per_leaf(graph);
 
-	while (lanes != 0)
+	for (int i = 0; i < count; i++)
 	{
-		FlashNodeId id = ids[flash_take_lane(&lanes)];
-		FlashDirectoryPlace leaf = {FLASH_FIELD_CODE, FLASH_DIRECTORY_LEAF, id / per_leaf};
-		BlockNumber block = find_leaf(graph, leaf);
+		BlockNumber block = places->blocks[i];
 		Page page;
 
 		if (is_cold && block != 0 && block < graph->blocks)
@@ -166,8 +135,55 @@ prefetch_codes(FlashGraph *graph, const FlashNodeId *ids, uint32 lanes)
 			continue;
 		__builtin_prefetch(page);
 		__builtin_prefetch(flash_page_trailer(page));
-		flash_prefetch_bytes(flash_directory_page(page)->entries + width * (id % per_leaf),
-							 (int) width + 63);
+		flash_prefetch_bytes(flash_directory_page(page)->entries + places->offsets[i],
+							 graph->store.layout.code_bytes + 63);
+	}
+}
+
+FLASH_VECTORISED static uint32
+lanes_in_leaf(const Places *places, uint32 leaf)
+{
+	uint32 lanes = 0;
+
+	for (int i = 0; i < FLASH_GROUP_LANES; i++)
+		lanes |= (uint32) (places->leaves[i] == leaf) << i;
+	return lanes;
+}
+
+/* Copy the codes of up to a group of nodes, end to end. Each leaf is read once. */
+static void
+read_codes(FlashGraph *graph, const FlashNodeId *ids, int count, uint8 *codes)
+{
+	uint32 width = graph->store.layout.code_bytes;
+	uint32 per_leaf = codes_per_leaf(graph);
+	Places places = {0};
+
+	for (int i = 0; i < count; i++)
+	{
+		places.leaves[i] = ids[i] / per_leaf;
+		places.offsets[i] = ids[i] % per_leaf * width;
+		places.blocks[i] = find_leaf(graph, code_leaf(places.leaves[i]));
+	}
+	prefetch_codes(graph, &places, count);
+	for (uint32 missing = flash_first_lanes(count); missing != 0;)
+	{
+		int first = pg_rightmost_one_pos32(missing);
+		uint32 here = missing & lanes_in_leaf(&places, places.leaves[first]);
+		Buffer buffer = pin_leaf(graph, places.blocks[first], code_leaf(places.leaves[first]));
+
+		for (missing &= ~here; here != 0;)
+		{
+			size_t lane = flash_take_lane(&here);
+
+			if (BufferIsValid(buffer))
+				memcpy(codes + width * lane,
+					   flash_directory_page(BufferGetPage(buffer))->entries + places.offsets[lane],
+					   width);
+			else
+				memset(codes + width * lane, 0, width);
+		}
+		if (BufferIsValid(buffer))
+			ReleaseBuffer(buffer);
 	}
 }
 
@@ -183,12 +199,14 @@ place_of(const FlashCodeCache *cache, FlashNodeId id)
 static void
 gather_group(FlashGraph *graph, const FlashNodeId *ids, int count, uint8 *block)
 {
-	FlashCodeCache *cache = graph->codes;
+	FlashCodeCache *cache = graph->code_cache;
 	size_t width = graph->store.layout.code_bytes;
+	uint8 read[FLASH_GROUP_LANES * FLASH_MAX_CODE_BYTES];
 	const uint8 *codes[FLASH_GROUP_LANES];
-	uint32 missing = 0;
+	FlashNodeId missing[FLASH_GROUP_LANES] = {0};
+	int misses = 0;
 
-	for (int lane = 0; lane < count && cache->places > CACHED_CODES; lane++)
+	for (int lane = 0; lane < count && cache != NULL && cache->places > CACHED_CODES; lane++)
 	{
 		size_t place = place_of(cache, ids[lane]);
 
@@ -198,24 +216,22 @@ gather_group(FlashGraph *graph, const FlashNodeId *ids, int count, uint8 *block)
 	}
 	for (int lane = 0; lane < count; lane++)
 	{
-		size_t place = place_of(cache, ids[lane]);
-		bool is_cached = cache->ids[place] == ids[lane];
+		size_t place = cache != NULL ? place_of(cache, ids[lane]) : 0;
+		bool is_cached = cache != NULL && cache->ids[place] == ids[lane];
 
-		codes[lane] = is_cached ? cache->codes + width * place : cache->lanes + width * lane;
-		missing |= (uint32) !is_cached << lane;
+		codes[lane] = is_cached ? cache->codes + width * place : read + width * misses;
+		missing[misses] = ids[lane];
+		misses += !is_cached;
 	}
-	prefetch_codes(graph, ids, missing);
-	for (uint32 lanes = missing; lanes != 0;)
-		lanes = read_leaf(graph, ids, lanes, cache->lanes);
+	read_codes(graph, missing, misses, read);
 	flash_block_fill(graph->computer.kernels, block, codes, count, (int) width);
 
-	while (missing != 0)
+	for (int i = 0; i < misses && cache != NULL; i++)
 	{
-		int lane = flash_take_lane(&missing);
-		size_t place = place_of(cache, ids[lane]);
+		size_t place = place_of(cache, missing[i]);
 
-		cache->ids[place] = ids[lane];
-		memcpy(cache->codes + width * place, codes[lane], width);
+		cache->ids[place] = missing[i];
+		memcpy(cache->codes + width * place, read + width * i, width);
 	}
 }
 
@@ -226,30 +242,25 @@ flash_gather_codes(FlashStore *store, const FlashNodeId *ids, int count)
 
 	for (int first = 0; first < count; first += FLASH_GROUP_LANES)
 		gather_group(graph, ids + first, Min(count - first, FLASH_GROUP_LANES),
-					 graph->codes->block + (size_t) first * store->layout.code_bytes);
-	return graph->codes->block;
+					 graph->gathered + (size_t) first * store->layout.code_bytes);
+	return graph->gathered;
 }
 
-FlashCodeCache *
-flash_code_cache_create(const FlashLayout *layout, size_t wanted, size_t memory)
+void
+flash_cache_codes(FlashGraph *graph, size_t wanted, size_t memory)
 {
-	size_t width = layout->code_bytes;
-	FlashCodeCache *cache = palloc(sizeof(FlashCodeCache));
+	size_t width = graph->store.layout.code_bytes;
 	size_t places = Min(Min(wanted, PG_INT32_MAX), memory / (width + sizeof(FlashNodeId)));
+	FlashCodeCache *cache;
 
+	if (!graph->store.layout.compact)
+		return;
 	places = Max(places, CACHED_CODES);
+	cache = palloc(sizeof(FlashCodeCache));
 	cache->places = (uint32) places;
 	cache->mask = pg_nextpower2_32(cache->places) - 1;
 	cache->ids = flash_alloc(sizeof(FlashNodeId) * places);
 	cache->codes = flash_alloc(width * places);
-	cache->lanes = flash_alloc(width * FLASH_GROUP_LANES);
-	cache->block = flash_alloc_zero(width * FLASH_ROUND_UP(layout->capacity, FLASH_GROUP_LANES));
-	flash_code_cache_reset(cache);
-	return cache;
-}
-
-void
-flash_code_cache_reset(FlashCodeCache *cache)
-{
-	memset(cache->ids, (uint8) FLASH_NO_NODE, sizeof(FlashNodeId) * cache->places);
+	memset(cache->ids, (uint8) FLASH_NO_NODE, sizeof(FlashNodeId) * places);
+	graph->code_cache = cache;
 }

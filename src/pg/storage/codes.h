@@ -13,14 +13,11 @@
 typedef struct FlashCodeCache FlashCodeCache;
 
 /*
- * In the current memory context. It holds as many of the `wanted` codes as fit in `memory` bytes,
- * or what suits one query if that is more.
+ * Give a compact graph a cache, in the current memory context. It holds as many of the `wanted`
+ * codes as fit in `memory` bytes, or what suits linking one row if that is more. A scan needs none,
+ * as it remembers the distances.
  */
-extern FlashCodeCache *flash_code_cache_create(const FlashLayout *layout, size_t wanted,
-											   size_t memory);
-
-/* Drop the codes that are cached, so that the next block is what the directory has by then. */
-extern void flash_code_cache_reset(FlashCodeCache *cache);
+extern void flash_cache_codes(FlashGraph *graph, size_t wanted, size_t memory);
 
 /*
  * The gather() of a FlashGraph. The node's page may be locked. This pins, and may lock, one leaf at

@@ -40,7 +40,8 @@ typedef struct FlashGraph
 	FlashPin pins[FLASH_BEAM]; /* most recently used first */
 	Buffer held;
 	FlashDraft draft;
-	struct FlashCodeCache *codes; /* for compact nodes; see codes.h */
+	uint8 *gathered;                   /* the last block of a compact node; see codes.h */
+	struct FlashCodeCache *code_cache; /* or NULL */
 	FlashMisses misses;
 	BlockNumber target_block; /* where the last node was added */
 } FlashGraph;

@@ -280,7 +280,8 @@ flash_graph_init(FlashGraph *graph, Relation index, const FlashMeta *meta, const
 	if (model != NULL)
 		graph->computer = flash_distance_computer(model, flash_chosen_kernels());
 	if (model != NULL && graph->store.layout.compact)
-		graph->codes = flash_code_cache_create(&graph->store.layout, 0, 0);
+		graph->gathered = palloc0((size_t) graph->store.layout.code_bytes *
+								  FLASH_ROUND_UP(graph->store.layout.capacity, FLASH_GROUP_LANES));
 	flash_graph_unpin(graph);
 }
 

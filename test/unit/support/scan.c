@@ -128,7 +128,7 @@ flash_scan_quality(FlashIndex *index, FlashSearchOptions options, int limit)
 		}
 		sums.reranks += scan.reranks;
 		sums.sweeps += scan.search.finished;
-		sums.visits += (double) scan.search.find_count;
+		sums.visits += (double) scan.search.finds.count;
 		flash_scan_end(&scan);
 	}
 	return (FlashQuality){sums.recall / limit / FLASH_QUERIES, sums.reranks / FLASH_QUERIES,
