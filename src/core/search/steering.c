@@ -25,17 +25,23 @@ flash_steering_offer(FlashSteering *steering, const FlashNodeId *ids, const uint
 					 int count, bool steered)
 {
 	bool allowed[FLASH_MAX_LANES];
+	FlashNodeId kept_ids[FLASH_MAX_LANES];
+	uint16_t kept_distances[FLASH_MAX_LANES];
+	int kept = 0;
 
 	steering->filter->test(steering->filter, ids, count, allowed);
-	flash_frontier_reserve(&steering->frontier, count);
 	for (int i = 0; i < count; i++)
-		if (allowed[i])
-		{
-			flash_frontier_push(&steering->frontier, &ids[i], &distances[i], 1);
-			steering->allowed_neighbours += !steered;
-		}
-	if (!steered)
-		steering->neighbours += count;
+	{
+		kept_ids[kept] = ids[i];
+		kept_distances[kept] = distances[i];
+		kept += allowed[i];
+	}
+	flash_frontier_reserve(&steering->frontier, kept);
+	flash_frontier_push(&steering->frontier, kept_ids, kept_distances, kept);
+	if (steered)
+		return;
+	steering->neighbours += count;
+	steering->allowed_neighbours += kept;
 }
 
 FlashNodeId

@@ -19,6 +19,13 @@
 /* A code of half the length is chosen if it keeps this share of comparisons. */
 #define SUFFICIENT_AGREEMENT 0.8F
 
+/*
+ * Neighbours are nearer in the table than in the sample, so the variance that a code leaves out
+ * matters more than a trial shows. All of it is worth this much agreement. Without that, chance can
+ * drop a fifth of the variance, and queries then take half as many hops again.
+ */
+#define VARIANCE_WORTH 0.12F
+
 /* Rounds of k-means. The error falls by less than a thousandth in each further one. */
 #define FINAL_ITERATIONS 10
 
@@ -45,6 +52,7 @@ typedef struct Choice
 {
 	FlashShape shape;
 	float agreement;
+	float merit;
 } Choice;
 
 int
@@ -91,10 +99,11 @@ static bool
 improve(Choice *best, const FlashTrial *trial, FlashShape shape)
 {
 	float agreement = flash_trial_run(trial, shape);
+	float merit = agreement + VARIANCE_WORTH * flash_trial_variance_kept(trial, shape.components);
 
-	if (agreement <= best->agreement)
+	if (merit <= best->merit)
 		return false;
-	*best = (Choice){shape, agreement};
+	*best = (Choice){shape, agreement, merit};
 	return true;
 }
 
@@ -113,7 +122,7 @@ choose_components(const FlashTraining *training, const FlashTrial *trial, int su
 {
 	int most = FLASH_MIN(trial->rank, subspaces * MAX_CHOSEN_SUBSPACE_DIMS);
 	int start = trial->directions ? most : FLASH_MIN(most, subspaces * 3);
-	Choice best = {.agreement = -1};
+	Choice best = {.merit = -1};
 
 	if (training->components)
 		start = training->components;
