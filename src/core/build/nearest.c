@@ -10,6 +10,9 @@
 /* Candidates measured at a time. Their distances and the panel stay in the first cache. */
 #define STRETCH 32
 
+/* Lanes whose lists are worked on at a time. */
+#define HELD_LANES 16
+
 /* Outlines that are on their way from memory while one is copied. */
 #define PREFETCH_AHEAD 8
 
@@ -149,36 +152,69 @@ products_to_distances(FlashPanel *restrict panel, const int32_t *squares, int co
 				(float) (panel->squares[lane] + squares[i] - 2 * panel->products[i][lane]);
 }
 
-/*
- * Each distance sinks through the lane's list by a chain of minima and maxima, with no branch. A
- * lane passes over `skipped` candidates, from the number of its own row on.
+/* Some candidates' distances. A lane passes over `skipped` of them, from its own row's number on.
  */
-FLASH_VECTORISED static void
-keep_nearest(const Distances *distances, int first, int count, int first_row, uint32_t skipped,
-			 FlashNear (*restrict nearest)[LANES], int k)
+typedef struct Stretch
 {
-	for (int i = 0; i < count; i++)
+	const Distances *distances;
+	int first;
+	int count;
+	int first_row;
+	uint32_t skipped;
+} Stretch;
+
+/* Each distance sinks through the lane's list by a chain of minima and maxima, with no branch. */
+__attribute__((always_inline)) static inline void
+sink(Stretch stretch, FlashNear (*restrict nearest)[LANES], int k)
+{
+	for (int start = 0; start < LANES; start += HELD_LANES)
 	{
-		FlashNear sinking[LANES];
+		FlashNear lists[FLASH_MAX_NEAREST][HELD_LANES];
 
-		for (int lane = 0; lane < LANES; lane++)
+		for (int rank = 0; rank < k; rank++)
+			for (int lane = 0; lane < HELD_LANES; lane++)
+				lists[rank][lane] = nearest[rank][start + lane];
+		for (int i = 0; i < stretch.count; i++)
 		{
-			FlashNear near = distances[i][lane];
+			FlashNear sinking[HELD_LANES];
 
-			near = near - near % FLASH_MAX_CANDIDATES + (FlashNear) (first + i);
-			sinking[lane] =
-				(uint32_t) (first + i - first_row - lane) < skipped ? FLASH_NOT_NEAR : near;
+#pragma omp simd
+			for (int lane = 0; lane < HELD_LANES; lane++)
+			{
+				FlashNear near = stretch.distances[i][start + lane];
+				uint32_t past_row = stretch.first + i - stretch.first_row - start - lane;
+
+				near = near - near % FLASH_MAX_CANDIDATES + (FlashNear) (stretch.first + i);
+				sinking[lane] = past_row < stretch.skipped ? FLASH_NOT_NEAR : near;
+			}
+			for (int rank = 0; rank < k; rank++)
+#pragma omp simd
+				for (int lane = 0; lane < HELD_LANES; lane++)
+				{
+					FlashNear held = lists[rank][lane];
+
+					lists[rank][lane] = FLASH_MIN(held, sinking[lane]);
+					sinking[lane] = FLASH_MAX(held, sinking[lane]);
+				}
 		}
 		for (int rank = 0; rank < k; rank++)
-#pragma GCC unroll 16
-			for (int lane = 0; lane < LANES; lane++)
-			{
-				FlashNear held = nearest[rank][lane];
-
-				nearest[rank][lane] = FLASH_MIN(held, sinking[lane]);
-				sinking[lane] = FLASH_MAX(held, sinking[lane]);
-			}
+			for (int lane = 0; lane < HELD_LANES; lane++)
+				nearest[rank][start + lane] = lists[rank][lane];
 	}
+}
+
+/* Short lists stay in registers if their length is a constant. */
+FLASH_VECTORISED static void
+keep_nearest(Stretch stretch, FlashNear (*restrict nearest)[LANES], int k)
+{
+	if (k == 1)
+		sink(stretch, nearest, 1);
+	else if (k == 2)
+		sink(stretch, nearest, 2);
+	else if (k == 3)
+		sink(stretch, nearest, 3);
+	else
+		sink(stretch, nearest, k);
 }
 
 static void
@@ -239,26 +275,33 @@ reflect_stretch(FlashPanel *panel, int first)
 		}
 }
 
+/* Until the panel's own rows come by, every candidate is an earlier one, and one list does for
+ * both. */
 static void
 pass_candidates(const FlashCandidates *candidates, int k, int earlier, FlashNear (*nearest)[LANES])
 {
 	FlashPanel *panel = candidates->panel;
 	int first_row = panel->first_row;
 
-	memset(nearest, 0xff, sizeof(nearest[0]) * (k + earlier));
+	memset(nearest, 0xff, sizeof(nearest[0]) * k);
 	for (int first = 0; first < candidates->count; first += STRETCH)
 	{
-		int count = FLASH_MIN(candidates->count - first, STRETCH);
-		const Distances *distances = (const Distances *) panel->bits;
+		Stretch stretch = {(const Distances *) panel->bits, first,
+						   FLASH_MIN(candidates->count - first, STRETCH), first_row, earlier > 0};
 
 		if (first < first_row)
-			distances = (const Distances *) mirror_of(panel, first_row) + first;
+			stretch.distances = (const Distances *) mirror_of(panel, first_row) + first;
 		else
-			measure_stretch(candidates, first, count);
-		keep_nearest(distances, first, count, first_row, earlier > 0, nearest, k);
-		if (earlier > 0 && first < first_row + LANES)
-			keep_nearest(distances, first, count, first_row, INT32_MAX, nearest + k, earlier);
-		else if (earlier > 0)
+			measure_stretch(candidates, first, stretch.count);
+		if (first == first_row)
+			memcpy(nearest + k, nearest, sizeof(nearest[0]) * earlier);
+		keep_nearest(stretch, nearest, k);
+		if (earlier == 0 || first < first_row)
+			continue;
+		stretch.skipped = INT32_MAX;
+		if (first < first_row + LANES)
+			keep_nearest(stretch, nearest + k, earlier);
+		else
 			reflect_stretch(panel, first);
 	}
 }
@@ -269,7 +312,7 @@ flash_nearest(const FlashCandidates *candidates, const FlashOutline *const *rows
 {
 	FlashNear lists[FLASH_MAX_NEAREST][LANES];
 
-	FLASH_ASSERT(k + earlier <= FLASH_MAX_NEAREST &&
+	FLASH_ASSERT(k + earlier <= FLASH_MAX_NEAREST && earlier <= k &&
 				 (earlier == 0 || count == (size_t) candidates->count));
 	if (earlier > 0)
 		reserve_mirror(candidates->panel, candidates->count);

@@ -48,8 +48,8 @@ extern void flash_candidates_set(FlashCandidates *candidates, const FlashOutline
 /*
  * List the `k` nearest candidates of each row, nearest first, and then FLASH_NOT_NEAR if there are
  * fewer. Unless `earlier` is zero the rows are the candidates, and none is its own nearest; its
- * list is then followed by one of its `earlier` nearest among the rows before it. That takes
- * two bytes of working memory for each pair of rows.
+ * list is then followed by one of its `earlier` nearest, at most `k`, among the rows before it.
+ * That takes two bytes of working memory for each pair of rows.
  */
 extern void flash_nearest(const FlashCandidates *candidates, const FlashOutline *const *rows,
 						  size_t count, int k, int earlier, FlashNear *nearest);

@@ -2,6 +2,7 @@
 #include "core/simd/levels.h"
 
 #ifdef __x86_64__
+#include "core/base/arithmetic.h"
 #include "core/simd/multiply.h"
 #include "core/simd/x86.h"
 
@@ -11,6 +12,14 @@
 /* A tile's sums take half of the 16 registers. */
 #define STRIP_VECTORS 4
 #define TILE_INPUTS 2
+
+/* The same for inputs of four bits, and the columns whose products then add up in 16 bits. */
+#define NIBBLE_VECTORS 2
+#define NIBBLE_INPUTS 4
+#define NIBBLE_RUN 64
+
+/* GCC copies a sum in each round of a loop, unless it has the type of its additions. */
+typedef uint16_t Words __attribute__((vector_size(sizeof(__m256i))));
 
 typedef struct BatchSums
 {
@@ -66,6 +75,25 @@ lookup(const uint8_t *table, const uint8_t *group, int code_bytes, uint32_t want
 	below |= flash_finish_batch(fold_words(second.pairs), fold_words(second.odd), bound, sums + 16)
 			 << 16;
 	return below & wanted;
+}
+
+TARGET static void
+pick_rows(const uint8_t *sdt, const uint8_t *code, int code_bytes, uint8_t *table)
+{
+	const size_t row = FLASH_CENTROIDS;
+
+	for (int shift = 0; shift <= 4; shift += 4)
+		for (int i = 0; i < code_bytes; i += 4)
+		{
+			uint32_t starts = ((uint32_t) flash_load32(code + i) >> shift & 0x0f0f0f0f) * row;
+
+			for (int pair = 0; pair < 2;
+				 pair++, starts >>= 16, sdt += 2 * row * row, table += 2 * row)
+				_mm256_storeu_si256(
+					(__m256i *) table,
+					_mm256_setr_m128i(flash_load128(sdt + (starts & 0xff)),
+									  flash_load128(sdt + row * row + (starts >> 8 & 0xff))));
+		}
 }
 
 /* After an insertion, position i holds min(max(pool[i - 1], key), pool[i]): no search is needed. */
@@ -148,12 +176,49 @@ multiply_tile(FlashTile tile, int count)
 	store_sums(tile, count, sums);
 }
 
+/*
+ * With sums of 16 bits alone in the registers, a tile can be twice as tall, and so reads half as
+ * many weights. Those of a long strip do not stay in the first cache.
+ */
+TARGET FLASH_ALWAYS_INLINE void
+multiply_nibble_tile(FlashTile tile, int count)
+{
+	for (size_t column = 0; column < tile.columns;)
+	{
+		Words pairs[NIBBLE_INPUTS][NIBBLE_VECTORS] = {0};
+		bool is_first = column == 0;
+
+		for (size_t end = FLASH_MIN(column + NIBBLE_RUN, tile.columns); column < end; column += 4)
+#pragma GCC unroll 4
+			for (int i = 0; i < count; i++)
+#pragma GCC unroll 4
+				for (int j = 0; j < NIBBLE_VECTORS; j++)
+					pairs[i][j] += (Words) _mm256_maddubs_epi16(
+						_mm256_set1_epi32(flash_load32(tile.inputs + i * tile.columns + column)),
+						load(tile.strip + column * FLASH_PANEL_ROWS + j * sizeof(__m256i)));
+#pragma GCC unroll 4
+		for (int i = 0; i < count; i++)
+#pragma GCC unroll 4
+			for (int j = 0; j < NIBBLE_VECTORS; j++)
+			{
+				__m256i *place = (__m256i *) (tile.products + i * tile.rows + 8 * j);
+				__m256i sums = _mm256_madd_epi16((__m256i) pairs[i][j], _mm256_set1_epi16(1));
+
+				_mm256_storeu_si256(place, is_first ? sums : _mm256_add_epi32(sums, load(place)));
+			}
+	}
+}
+
 TARGET static void
 multiply(const uint8_t *inputs, int count, int bits, const int8_t *weights, int rows, int columns,
 		 int32_t *products)
 {
-	flash_multiply_tiles(inputs, count, bits, weights, rows, columns, products, TILE_INPUTS,
-						 8 * STRIP_VECTORS, multiply_tile);
+	if (bits <= 4)
+		flash_multiply_tiles(inputs, count, bits, weights, rows, columns, products, NIBBLE_INPUTS,
+							 8 * NIBBLE_VECTORS, multiply_nibble_tile);
+	else
+		flash_multiply_tiles(inputs, count, bits, weights, rows, columns, products, TILE_INPUTS,
+							 8 * STRIP_VECTORS, multiply_tile);
 }
 
 TARGET_VNNI FLASH_ALWAYS_INLINE void
@@ -243,7 +308,7 @@ const FlashKernels flash_avx2_kernels = {
 	.name = "avx2",
 	.multiplies_fast = true,
 	.lookup = lookup,
-	.pick_rows = flash_scalar_pick_rows,
+	.pick_rows = pick_rows,
 	.put_code = flash_scalar_put_code,
 	.put_batch = flash_ssse3_put_batch,
 	.merge = merge,
@@ -256,7 +321,7 @@ const FlashKernels flash_avx2_vnni_kernels = {
 	.name = "avx2",
 	.multiplies_fast = true,
 	.lookup = lookup,
-	.pick_rows = flash_scalar_pick_rows,
+	.pick_rows = pick_rows,
 	.put_code = flash_scalar_put_code,
 	.put_batch = flash_ssse3_put_batch,
 	.merge = merge,
