@@ -49,15 +49,13 @@ extern void flash_frontier_reserve(FlashFrontier *frontier, int pushes);
 extern void flash_frontier_push(FlashFrontier *frontier, const FlashNodeId *ids,
 								const uint16_t *distances, int count);
 
-/* If a node was pushed lately, give its distance, rounded down. This takes no branch. */
+/* Was the node pushed lately, at any distance? */
 static inline bool
-flash_frontier_recall(const FlashFrontier *frontier, FlashNodeId id, uint16_t *distance)
+flash_frontier_has_seen(const FlashFrontier *frontier, FlashNodeId id)
 {
-	uint32_t bucket =
-		frontier->recent[id % FLASH_RECENT_PUSHES] - (id - id % FLASH_RECENT_PUSHES) - 1;
+	uint32_t push = frontier->recent[id % FLASH_RECENT_PUSHES];
 
-	*distance = (uint16_t) (bucket << frontier->shift);
-	return bucket < FLASH_FRONTIER_BUCKETS;
+	return push - (id - id % FLASH_RECENT_PUSHES) - 1 < FLASH_FRONTIER_BUCKETS;
 }
 
 /* Keep only the nearest `count` entries. The others may be pushed again, or left to a sweep. */

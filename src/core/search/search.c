@@ -251,33 +251,47 @@ is_left_out(const FlashSearch *search, const FlashNode *node)
 		   memcmp(&node->row, search->options.left_out, sizeof(FlashRowId)) == 0;
 }
 
-/* Gathering a code takes far longer than measuring it, so known distances are not measured anew. */
-static inline void
-measure_neighbours(FlashSearch *search, const FlashNode *node, int count, uint16_t *distances)
+/* Gathering a code takes far longer than measuring it, so only new neighbours are noted for that.
+ */
+static void
+note_neighbours(FlashSearch *search, const FlashNodeId *ids, int count)
 {
-	FlashStore *store = search->store;
-	const FlashNodeId *ids = flash_node_ids(&store->layout, node);
-	FlashNodeId unseen[FLASH_MAX_LANES];
-	uint16_t measured[FLASH_MAX_LANES];
-	int lanes[FLASH_MAX_LANES];
-	int missing = 0;
-
-	if (!store->layout.compact)
-	{
-		flash_measure_block(&search->computer, search->table,
-							flash_node_block(&store->layout, node), count, distances);
-		return;
-	}
 	for (int lane = 0; lane < count; lane++)
 	{
-		lanes[missing] = lane;
-		unseen[missing] = ids[lane];
-		missing += !flash_frontier_recall(&search->frontier, ids[lane], &distances[lane]);
+		search->noted[search->noted_count] = ids[lane];
+		search->noted_count += !flash_frontier_has_seen(&search->frontier, ids[lane]);
 	}
-	flash_measure_block(&search->computer, search->table,
-						store->methods->gather(store, unseen, missing), missing, measured);
-	for (int i = 0; i < missing; i++)
-		distances[lanes[i]] = measured[i];
+}
+
+/* In the order of their ids, the neighbours of several nodes share more pages of the directory. */
+static void
+measure_noted(FlashSearch *search, bool steered)
+{
+	FlashStore *store = search->store;
+	int size = FLASH_ROUND_UP(search->noted_count, 16);
+	FlashNodeId ids[FLASH_BEAM * FLASH_MAX_LANES];
+	int count = 0;
+
+	memset(ids, 0xff, sizeof(FlashNodeId) * size);
+	search->computer.kernels->merge(ids, size, search->noted, search->noted_count);
+	for (int i = 0; i < search->noted_count; i++)
+	{
+		ids[count] = ids[i];
+		count += count == 0 || ids[count] != ids[count - 1];
+	}
+	search->noted_count = 0;
+	flash_frontier_reserve(&search->frontier, count);
+	for (int first = 0; first < count; first += FLASH_GROUP_LANES)
+	{
+		int lanes = FLASH_MIN(count - first, FLASH_GROUP_LANES);
+		FlashGroupDistances distances;
+
+		flash_measure_block(&search->computer, search->table,
+							store->methods->gather(store, ids + first, lanes), lanes, distances);
+		flash_frontier_push(&search->frontier, ids + first, distances, lanes);
+		if (search->steering != NULL)
+			flash_steering_offer(search->steering, ids + first, distances, lanes, steered);
+	}
 }
 
 static void
@@ -304,7 +318,7 @@ hop(FlashSearch *search, FlashNodeId id, int code_distance, bool steered)
 	if (node->state != FLASH_NODE_FREE &&
 		(!is_left_out(search, node) || node->link != FLASH_NO_NODE))
 	{
-		count = flash_node_count(node);
+		const FlashNodeId *ids = flash_node_ids(layout, node);
 
 		/* The entry's distance is not known, and it matters only to twins. */
 		if (node->link != FLASH_NO_NODE)
@@ -312,11 +326,18 @@ hop(FlashSearch *search, FlashNodeId id, int code_distance, bool steered)
 				flash_measure_code(&search->computer, search->table, flash_node_code(layout, node));
 		code_distance = flash_enter_node(&search->computer, search->table,
 										 flash_node_code(layout, node), code_distance);
-		measure_neighbours(search, node, count, distances);
-		flash_frontier_push(&search->frontier, flash_node_ids(layout, node), distances, count);
+		if (layout->compact)
+			note_neighbours(search, ids, flash_node_count(node));
+		else
+		{
+			count = flash_node_count(node);
+			flash_measure_block(&search->computer, search->table, flash_node_block(layout, node),
+								count, distances);
+			flash_frontier_push(&search->frontier, ids, distances, count);
+			if (steering != NULL)
+				memcpy(neighbours, ids, sizeof(FlashNodeId) * count);
+		}
 		push_node(search, node->link, code_distance);
-		if (steering != NULL)
-			memcpy(neighbours, flash_node_ids(layout, node), sizeof(FlashNodeId) * count);
 	}
 	search->hops += node->role != FLASH_NODE_TWIN;
 	reading.row_count = 0;
@@ -375,6 +396,9 @@ hop_stretch(FlashSearch *search)
 		flash_prefetch_beam(store, ids + first, FLASH_MIN(count - first, FLASH_BEAM), i - first,
 							store->layout.size);
 		hop(search, ids[i], distances[i], steered[i]);
+		if (search->noted_count > 0 &&
+			(search->steering != NULL || i + 1 == FLASH_MIN(first + FLASH_BEAM, count)))
+			measure_noted(search, steered[i]);
 	}
 }
 

@@ -63,6 +63,10 @@ typedef struct FlashSearch
 	FlashSteering *steering; /* NULL unless the walk is steered */
 	FlashNodeId sweep_position;
 
+	/* Neighbours of a beam of compact nodes, whose codes are yet to be gathered. */
+	FlashNodeId noted[FLASH_BEAM * FLASH_MAX_LANES];
+	int noted_count;
+
 	FlashFinds finds;
 	uint32_t hops; /* not counting twins */
 	size_t next_judgement;

@@ -14,6 +14,11 @@
 #include "pg/catalog/column.h"
 #include "pg/type/bits.h"
 
+static const float nibbles[16][4] = {{0, 0, 0, 0}, {0, 0, 0, 1}, {0, 0, 1, 0}, {0, 0, 1, 1},
+									 {0, 1, 0, 0}, {0, 1, 0, 1}, {0, 1, 1, 0}, {0, 1, 1, 1},
+									 {1, 0, 0, 0}, {1, 0, 0, 1}, {1, 0, 1, 0}, {1, 0, 1, 1},
+									 {1, 1, 0, 0}, {1, 1, 0, 1}, {1, 1, 1, 0}, {1, 1, 1, 1}};
+
 static FlashValues
 unpack(Datum datum, bool as_set)
 {
@@ -32,8 +37,8 @@ unpack(Datum datum, bool as_set)
 		int eight = bits->bit_dat[byte];
 
 		any |= eight;
-		for (int bit = 0; bit < BITS_PER_BYTE; bit++)
-			values[byte * BITS_PER_BYTE + bit] = (float) ((eight & HIGHBIT >> bit) != 0);
+		memcpy(values + byte * BITS_PER_BYTE, nibbles[eight >> 4], sizeof(nibbles[0]));
+		memcpy(values + byte * BITS_PER_BYTE + 4, nibbles[eight & 15], sizeof(nibbles[0]));
 	}
 
 	/*
