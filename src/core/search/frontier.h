@@ -49,13 +49,19 @@ extern void flash_frontier_reserve(FlashFrontier *frontier, int pushes);
 extern void flash_frontier_push(FlashFrontier *frontier, const FlashNodeId *ids,
 								const uint16_t *distances, int count);
 
-/* Was the node pushed lately, at any distance? */
+/*
+ * Promise to push a node, unless it was pushed or announced lately, at any distance. Returns
+ * whether it is new. The bucket past the last stands for a distance that is not known yet.
+ */
 static inline bool
-flash_frontier_has_seen(const FlashFrontier *frontier, FlashNodeId id)
+flash_frontier_announce(FlashFrontier *frontier, FlashNodeId id)
 {
-	uint32_t push = frontier->recent[id % FLASH_RECENT_PUSHES];
+	uint32_t *recent = &frontier->recent[id % FLASH_RECENT_PUSHES];
+	uint32_t first_bucket = id - id % FLASH_RECENT_PUSHES + 1;
+	bool is_new = *recent - first_bucket > FLASH_FRONTIER_BUCKETS;
 
-	return push - (id - id % FLASH_RECENT_PUSHES) - 1 < FLASH_FRONTIER_BUCKETS;
+	*recent = is_new ? first_bucket + FLASH_FRONTIER_BUCKETS : *recent;
+	return is_new;
 }
 
 /* Keep only the nearest `count` entries. The others may be pushed again, or left to a sweep. */

@@ -259,39 +259,30 @@ note_neighbours(FlashSearch *search, const FlashNodeId *ids, int count)
 	for (int lane = 0; lane < count; lane++)
 	{
 		search->noted[search->noted_count] = ids[lane];
-		search->noted_count += !flash_frontier_has_seen(&search->frontier, ids[lane]);
+		search->noted_count += flash_frontier_announce(&search->frontier, ids[lane]);
 	}
 }
 
-/* In the order of their ids, the neighbours of several nodes share more pages of the directory. */
+/* The more codes are gathered at a time, the more of the waits for them overlap. */
 static void
 measure_noted(FlashSearch *search, bool steered)
 {
 	FlashStore *store = search->store;
-	int size = FLASH_ROUND_UP(search->noted_count, 16);
-	FlashNodeId ids[FLASH_BEAM * FLASH_MAX_LANES];
-	int count = 0;
 
-	memset(ids, 0xff, sizeof(FlashNodeId) * size);
-	search->computer.kernels->merge(ids, size, search->noted, search->noted_count);
-	for (int i = 0; i < search->noted_count; i++)
+	flash_frontier_reserve(&search->frontier, search->noted_count);
+	for (int first = 0; first < search->noted_count; first += FLASH_GROUP_LANES)
 	{
-		ids[count] = ids[i];
-		count += count == 0 || ids[count] != ids[count - 1];
-	}
-	search->noted_count = 0;
-	flash_frontier_reserve(&search->frontier, count);
-	for (int first = 0; first < count; first += FLASH_GROUP_LANES)
-	{
-		int lanes = FLASH_MIN(count - first, FLASH_GROUP_LANES);
+		const FlashNodeId *ids = search->noted + first;
+		int count = FLASH_MIN(search->noted_count - first, FLASH_GROUP_LANES);
 		FlashGroupDistances distances;
 
 		flash_measure_block(&search->computer, search->table,
-							store->methods->gather(store, ids + first, lanes), lanes, distances);
-		flash_frontier_push(&search->frontier, ids + first, distances, lanes);
+							store->methods->gather(store, ids, count), count, distances);
+		flash_frontier_push(&search->frontier, ids, distances, count);
 		if (search->steering != NULL)
-			flash_steering_offer(search->steering, ids + first, distances, lanes, steered);
+			flash_steering_offer(search->steering, ids, distances, count, steered);
 	}
+	search->noted_count = 0;
 }
 
 static void

@@ -36,7 +36,8 @@ train(FlashBuild *build, const FlashRows *rows)
 	FlashEncoder encoder;
 	uint8 *codes;
 
-	memset(build->outline_basis, 0, flash_outline_basis_size(build->space.coordinates));
+	memset(build->outline_basis, 0,
+		   flash_outline_basis_size(build->space.coordinates, training.wide_outlines));
 	training.outline_basis = build->outline_basis;
 	training.rows = rows->total;
 	if (!flash_train(&training, build->kernels, &rows->sample, &build->centre, build->image))

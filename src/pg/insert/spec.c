@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "pg/catalog/column.h"
 #include "pg/insert/spec.h"
 #include "pg/storage/meta.h"
 
@@ -39,6 +40,18 @@ most_that_fit(const FlashSpec *spec, FlashCoding coding)
 	return subspaces;
 }
 
+/*
+ * The variance of bits is spread over all components, and a compact index holds a code only twice.
+ * So theirs is a quarter longer. With more, the index would be over twice the size of a plain HNSW.
+ */
+static int
+useful_subspaces(const FlashSpec *spec)
+{
+	int useful = flash_useful_subspaces(spec->meta.dimensions);
+
+	return spec->packed ? FLASH_ROUND_UP(useful + useful / 4, FLASH_SUBSPACE_UNIT) : useful;
+}
+
 /* A code up to an eighth shorter is worth one more node in each page. */
 static int
 most_worth_having(const FlashSpec *spec, FlashCoding coding, int useful)
@@ -68,9 +81,8 @@ room_for(const FlashSpec *spec, FlashCoding coding)
 		(options->subspaces > limit && methods->factor_bytes > 0))
 		return (FlashCodeRoom){0};
 	if (methods->fixed_subspaces == NULL)
-		return (FlashCodeRoom){
-			Min(options->subspaces, limit),
-			most_worth_having(spec, coding, Min(flash_useful_subspaces(dimensions), limit))};
+		return (FlashCodeRoom){Min(options->subspaces, limit),
+							   most_worth_having(spec, coding, Min(useful_subspaces(spec), limit))};
 	if (options->subspaces > 0 || options->pca_dims > 0)
 		return (FlashCodeRoom){0};
 	return (FlashCodeRoom){0, methods->fixed_subspaces(flash_space_coordinates(dimensions), limit)};
@@ -79,7 +91,9 @@ room_for(const FlashSpec *spec, FlashCoding coding)
 FlashSpec
 flash_spec(Relation index, int dimensions)
 {
-	FlashSpec spec = {.options = flash_index_options(index), .meta = flash_meta_read(index)};
+	FlashSpec spec = {.options = flash_index_options(index),
+					  .meta = flash_meta_read(index),
+					  .packed = flash_column(index).type->packed};
 	int *coding = &spec.options.coding;
 
 	if (dimensions > 0)
@@ -125,6 +139,7 @@ flash_training_for(const FlashSpec *spec)
 		.dimensions = spec->meta.dimensions,
 		.components = Min(spec->options.pca_dims, spec->meta.dimensions),
 		.crowded = spec->crowded,
+		.wide_outlines = spec->packed,
 	};
 
 	for (FlashCoding coding = 0; coding < FLASH_CODINGS; coding++)
