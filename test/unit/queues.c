@@ -1,7 +1,9 @@
-/* The heap, the queue, the frontier and the selection of a rank, against plain arrays. */
+/* The heap, the queue, the frontier, the finds and the selection of a rank, against plain arrays.
+ */
 #include <math.h>
 #include <string.h>
 
+#include "core/search/finds.h"
 #include "core/search/frontier.h"
 #include "core/search/queue.h"
 #include "support/host.h"
@@ -164,6 +166,75 @@ test_shedding(void)
 	flash_report("a frontier that sheds keeps its nearest unread nodes");
 }
 
+static void
+test_announcing(void)
+{
+	const FlashNodeId rival = FLASH_RECENT_PUSHES;
+	FlashFrontier frontier;
+	int distance;
+
+	flash_frontier_init(&frontier, FLASH_FRONTIER_BUCKETS - 1);
+	for (int far = 0; far < 2; far++)
+	{
+		FlashNodeId id = 0;
+
+		EXPECT(flash_frontier_announce(&frontier, id) && !flash_frontier_announce(&frontier, id));
+		flash_frontier_push(&frontier, &id, &(uint16_t){far * (FLASH_FRONTIER_BUCKETS - 1)}, 1);
+		EXPECT_EQUAL(frontier.entry_count, 2 + far);
+		EXPECT(!flash_frontier_announce(&frontier, id) &&
+			   flash_frontier_announce(&frontier, rival));
+	}
+	EXPECT_EQUAL(flash_frontier_peek(&frontier, &distance), 0);
+	flash_frontier_free(&frontier);
+	flash_report("a node is announced once, until another takes its place");
+}
+
+/* The first `count` of `estimates` are the finds, and each is its own hop. */
+static void
+expect_best(const FlashFinds *finds, const double *estimates, int count)
+{
+	double copy[ITEMS];
+	double worst = INFINITY;
+	double hops = 0;
+	int useful = 0;
+	int last = 0;
+
+	memcpy(copy, estimates, sizeof(double) * count);
+	if (finds->wanted <= (size_t) count)
+		worst = flash_nth_value(copy, count, (int) finds->wanted - 1);
+	for (int hop = 0; hop < count; hop++)
+		if (estimates[hop] - 1 <= worst)
+		{
+			hops += hop;
+			useful++;
+			last = hop;
+		}
+	EXPECT(flash_finds_threshold(finds) == worst);
+	EXPECT(flash_useful_hops(finds).mean == hops / useful);
+	EXPECT_EQUAL(flash_useful_hops(finds).reach, last);
+}
+
+static void
+test_finds(void)
+{
+	FlashFinds finds = {0};
+	double estimates[ITEMS];
+
+	for (int hop = 0; hop < ITEMS; hop++)
+	{
+		if (hop % 20 == 0)
+			flash_finds_want(&finds, 1 + below(300));
+		estimates[hop] = below(400) - 200;
+		flash_finds_add(&finds, (FlashFind){{estimates[hop], estimates[hop] - 1}, hop, hop, hop},
+						2);
+		expect_best(&finds, estimates, hop + 1);
+	}
+	EXPECT_EQUAL(finds.rows, 2 * ITEMS);
+	flash_finds_free(&finds);
+	EXPECT_EQUAL(flash_live_allocations, 0);
+	flash_report("a walk's finds know their best, as more or fewer are wanted");
+}
+
 typedef struct PlainFrontier
 {
 	int distances[ITEMS]; /* the least that each node was pushed with */
@@ -243,6 +314,8 @@ main(void)
 	test_heap();
 	test_queue();
 	test_shedding();
+	test_announcing();
+	test_finds();
 	test_frontier(0);
 	test_frontier(FLASH_FRONTIER_BUCKETS - 1);
 	test_frontier(FLASH_FRONTIER_BUCKETS);

@@ -177,6 +177,24 @@ test_invisible_rows(FlashIndex *index)
 	memset(index->visible, true, ROWS);
 }
 
+/* Sketches of four bits leave many rows in doubt, which are fetched after the batch is full. */
+static void
+test_loose_bounds(void)
+{
+	FlashIndex *index = build(FLASH_GAUSSIAN, ROWS, 224, &flash_l2_metric);
+	FlashScan scan;
+
+	for (int row = 0; row < ROWS; row++)
+		index->visible[row] = row % 2 == 0;
+	flash_scan_begin(&scan, index, query_of(index, 0), flash_scan_options(index, 10),
+					 FLASH_LATE_LAST);
+	flash_scan_next(&scan);
+	EXPECT_WITHIN(scan.stream.horizon, FLASH_BASE_ROWS + 1,
+				  FLASH_BASE_ROWS + scan.stream.set_aside - 1);
+	flash_scan_end(&scan);
+	flash_report("rows that are fetched only for their bounds call for no longer search");
+}
+
 static void
 test_exact(const FlashTable *table)
 {
@@ -314,6 +332,7 @@ main(void)
 	test_query_at_entry(index);
 	test_late_rows(index->table);
 	test_invisible_rows(index);
+	test_loose_bounds();
 	test_exact(index->table);
 	test_no_graph(index->table);
 	test_awkward_rows(FLASH_TIGHT, DIMENSIONS, &flash_l2_metric);

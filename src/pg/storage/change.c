@@ -80,12 +80,8 @@ needs_image(Page page)
 	return logs_images && PageGetLSN(page) <= redo;
 }
 
-/*
- * Left to itself, long work writes WAL only when its buffers are full, and stands still during each
- * sync. The WAL writer can keep the disk busy meanwhile.
- */
-static void
-wake_wal_writer(void)
+void
+flash_wake_wal_writer(void)
 {
 	static XLogRecPtr last = InvalidXLogRecPtr;
 
@@ -128,5 +124,5 @@ flash_change_page(Relation index, Buffer buffer, void *place, const void *bytes,
 	}
 	END_CRIT_SECTION();
 	if (is_logged)
-		wake_wal_writer();
+		flash_wake_wal_writer();
 }

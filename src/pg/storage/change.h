@@ -16,4 +16,10 @@
 extern void flash_change_page(Relation index, Buffer buffer, void *place, const void *bytes,
 							  size_t size);
 
+/*
+ * Left to itself, long work writes WAL only when its buffers are full, and stands still during each
+ * sync. Call this after logging, and the WAL writer keeps the disk busy meanwhile.
+ */
+extern void flash_wake_wal_writer(void);
+
 #endif

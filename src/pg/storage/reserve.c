@@ -15,6 +15,7 @@
 
 #include "core/base/platform.h"
 #include "pg/base/compatibility.h"
+#include "pg/storage/change.h"
 #include "pg/storage/reserve.h"
 
 #if PG_VERSION_NUM < 170000
@@ -176,10 +177,6 @@ refresh_buffer(Relation index, BlockNumber block, const char *page)
 	UnlockReleaseBuffer(buffer);
 }
 
-/*
- * Left to itself, a build writes WAL only when its buffers are full, and so everyone stands still
- * during each sync. Waking the WAL writer keeps the disk busy while they fill.
- */
 void
 flash_write_reserved(Relation index, BlockNumber first, char *pages, int count)
 {
@@ -199,5 +196,5 @@ flash_write_reserved(Relation index, BlockNumber first, char *pages, int count)
 		for (int i = 0; i < count; i++)
 			refresh_buffer(index, first + i, pointers[i]);
 	if (RelationNeedsWAL(index))
-		XLogSetAsyncXactLSN(XactLastRecEnd);
+		flash_wake_wal_writer();
 }
