@@ -60,10 +60,10 @@ expect_members(const FlashTidSet *set, const PlainTids *plain)
 		for (int offset = 1; offset < OFFSETS; offset++)
 		{
 			bool member = plainly_has(plain, block, offset);
-			bool sieved = flash_sieve_passes(sieve, block, offset);
+			bool sieved = flash_sieve_passes(sieve, sieve->shift, block, offset);
 
 			EXPECT(flash_tid_set_contains(set, block, offset) == member);
-			EXPECT(set->shift <= 5 && offset < 32 ? sieved == member : sieved || !member);
+			EXPECT(offset >> set->shift == 0 ? sieved == member : sieved || !member);
 		}
 	EXPECT(!flash_tid_set_contains(set, BLOCKS, 1));
 	flash_free(sieve);

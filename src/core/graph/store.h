@@ -34,7 +34,7 @@ typedef struct FlashStoreMethods
 	FlashNode *(*write)(FlashStore *store, FlashNodeId id);
 	void (*release)(FlashStore *store, bool changed);
 
-	/* A block of the codes of some neighbours of a held node. Only for compact nodes. */
+	/* A block of the codes of as many nodes as fit the groups of a list. Only for compact nodes. */
 	const uint8_t *(*gather)(FlashStore *store, const FlashNodeId *ids, int count);
 
 	/* A hint that the first `bytes` of up to FLASH_BEAM nodes are read next, in this order. */

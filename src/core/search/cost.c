@@ -26,7 +26,7 @@
 /* For ten rows a steered walk takes half its width and these hops; for more, by their root. */
 #define STEERED_START_HOPS 70
 
-/* A walk meets a node about this often, so that many allowed neighbours count as one. */
+/* A walk meets a node about this often, but tests a compact one only the first time. */
 #define SIGHTINGS_PER_NODE 3
 
 /*
@@ -110,10 +110,11 @@ offered_near_query(const FlashScanStats *stats)
 	const FlashSearch *search = stats->stream->search;
 	const FlashSteering *steering = search->steering;
 	double prior = 1 / offered_share(stats);
+	double sightings = search->store->layout.compact ? 1 : SIGHTINGS_PER_NODE;
 
 	if (steering != NULL)
-		return ((double) steering->allowed_neighbours / SIGHTINGS_PER_NODE + 1) /
-			   ((double) steering->neighbours / SIGHTINGS_PER_NODE + prior);
+		return ((double) steering->allowed_neighbours / sightings + 1) /
+			   ((double) steering->neighbours / sightings + prior);
 	return stats->key_count > 0 ? ((double) search->finds.count + 1) / (search->hops + prior) : 1;
 }
 

@@ -99,8 +99,13 @@ push_starts(FlashSearch *search)
 
 	for (int i = 0; i < kept.count; i++)
 	{
-		push_node(search, kept.places[i].id, kept.places[kept.count - 1].distance);
-		push_node(search, kept.places[i].below, kept.places[i].distance);
+		const FlashPlace *place = &kept.places[i];
+
+		push_node(search, place->id, kept.places[kept.count - 1].distance);
+		push_node(search, place->below, place->distance);
+		if (search->steering != NULL)
+			flash_steering_offer(search->steering, &place->below, &(uint16_t){place->distance}, 1,
+								 true);
 	}
 }
 

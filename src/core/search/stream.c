@@ -8,6 +8,8 @@
 /* About so many. With fewer, a search overshoots; with more, it is reviewed too often. */
 #define ADVANCES_PER_DOUBLING 8
 
+_Static_assert(ADVANCES_PER_DOUBLING <= FLASH_BASE_ROWS, "each advance must add a row");
+
 void
 flash_stream_begin(FlashStream *stream, const FlashStreamSource *source, FlashSearch *search,
 				   const FlashMetric *metric, FlashLateRows late_rows, bool unordered)
@@ -255,7 +257,7 @@ advance_search(FlashStream *stream, size_t horizon)
  * search looks as far ahead as ever when memory cuts a batch short.
  *
  * Once the batch is full, the remaining reranks only rule out rows whose bounds are loose. Those
- * lie beyond the batch, so rejecting them calls for no longer search.
+ * lie beyond the batch, so rejecting them calls for no longer search. That does not hold for L1.
  */
 static void
 settle_batch(FlashStream *stream)
@@ -279,7 +281,7 @@ settle_batch(FlashStream *stream)
 		bool full = stream->nearest.count == stream->batch;
 		size_t needed;
 
-		if (!full)
+		if (!full || stream->metric->bound_only)
 			set_aside = stream->set_aside;
 		needed = rows_needed(stream, set_aside);
 		if (!search->finished &&

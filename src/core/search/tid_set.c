@@ -2,9 +2,6 @@
 
 #include "core/base/host.h"
 
-/* Bits for a block at first, as a power of two. Eight suit the few vectors that fill a page. */
-#define FIRST_SHIFT 3
-
 static uint64_t
 bit_count(const FlashTidSet *set)
 {
@@ -75,7 +72,7 @@ flash_tid_set_create(uint32_t blocks)
 	FlashTidSet *set = flash_alloc(sizeof(FlashTidSet));
 
 	set->blocks = blocks;
-	allocate_words(set, FIRST_SHIFT);
+	allocate_words(set, FLASH_FIRST_TID_SHIFT);
 	return set;
 }
 
@@ -120,19 +117,21 @@ flash_tid_set_count(const FlashTidSet *set, double rows_per_page)
 						   (double) pages};
 }
 
-/* The bit of a whole block also answers for the offsets that have none. */
+/* A whole block has all its bits set, and so passes any offset. */
 FlashTidSieve *
 flash_tid_sieve(const FlashTidSet *set)
 {
 	FlashTidSieve *sieve = flash_alloc_zero(sizeof(FlashTidSieve));
 
+	sieve->shift = set->shift;
 	for (uint64_t word = 0; word <= bit_count(set) / 64; word++)
-		for (uint64_t rest = set->words[word]; rest != 0; rest &= rest - 1)
-		{
-			uint64_t bit = 64 * word + __builtin_ctzll(rest);
+	{
+		uint8_t *bytes = sieve->bytes + 8 * word % sizeof(sieve->bytes);
+		uint64_t bits = set->words[word];
 
-			flash_sieve_add(sieve, (uint16_t) (bit >> set->shift), offset_of(set, bit));
-		}
+		for (int i = 0; i < 8; i++)
+			bytes[i] |= (uint8_t) (bits >> 8 * i);
+	}
 	return sieve;
 }
 

@@ -10,6 +10,9 @@
 /* In place of an offset: all rows of the block. Its bit answers for offsets that have none. */
 #define FLASH_WHOLE_BLOCK 0
 
+/* Bits for a block at first, as a power of two. Eight suit the few vectors that fill a page. */
+#define FLASH_FIRST_TID_SHIFT 3
+
 typedef struct FlashTidSet
 {
 	uint32_t blocks;
@@ -47,27 +50,35 @@ flash_tid_set_contains(const FlashTidSet *set, uint32_t block, uint16_t offset)
 }
 
 /*
- * A set folded onto the low bits of its blocks and offsets, which takes half the time to probe and
- * stays in the CPU's cache. It passes each TID of the set; and others if the table has over 65,536
- * blocks, or over 7 rows in one.
+ * A set folded onto so few bits that it stays in the CPU's cache, and takes half the time to probe.
+ * It passes each TID of the set. It passes others if the set has more bits than it, or if their
+ * offsets are greater than any in the set.
  */
 typedef struct FlashTidSieve
 {
-	uint8_t offsets[UINT16_MAX + 1];
+	int shift; /* the set's */
+	uint8_t bytes[UINT16_MAX + 1];
 } FlashTidSieve;
 
 extern FlashTidSieve *flash_tid_sieve(const FlashTidSet *set);
 
+/* `shift` is the sieve's. This is faster where that is a constant. */
+static inline uint16_t
+flash_sieve_byte(int shift, uint16_t low_block_bits, uint16_t offset)
+{
+	return (uint16_t) (((uint32_t) low_block_bits << (shift - 3)) + offset % (1U << shift) / 8);
+}
+
 static inline void
 flash_sieve_add(FlashTidSieve *sieve, uint16_t low_block_bits, uint16_t offset)
 {
-	sieve->offsets[low_block_bits] |= offset == FLASH_WHOLE_BLOCK ? UINT8_MAX : 1U << offset % 8;
+	sieve->bytes[flash_sieve_byte(sieve->shift, low_block_bits, offset)] |= 1U << offset % 8;
 }
 
 static inline uint32_t
-flash_sieve_passes(const FlashTidSieve *sieve, uint16_t low_block_bits, uint16_t offset)
+flash_sieve_passes(const FlashTidSieve *sieve, int shift, uint16_t low_block_bits, uint16_t offset)
 {
-	return sieve->offsets[low_block_bits] >> offset % 8 & 1;
+	return sieve->bytes[flash_sieve_byte(shift, low_block_bits, offset)] >> offset % 8 & 1;
 }
 
 #endif

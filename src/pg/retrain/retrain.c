@@ -34,7 +34,7 @@
  * each adds a row between turns, so they slowly grow to a length at which the copying must end.
  */
 #define FIRST_TURN_ROWS 32
-#define TURN_GROWTH 2
+#define TURN_GROWTH 16 /* a turn is longer than the last by one row in so many */
 #define LAST_TURN_ROWS ((uint64) 2 * MaxBackends)
 
 /*
@@ -190,13 +190,14 @@ hand_over(Retraining *retraining)
 
 	catch_up(retraining);
 	flash_throttle.cost_delay = false;
-	for (uint64 rows = FIRST_TURN_ROWS; !is_at_end; rows += TURN_GROWTH)
+	for (uint64 rows = FIRST_TURN_ROWS; !is_at_end;
+		 rows = Min(rows + rows / TURN_GROWTH, LAST_TURN_ROWS))
 	{
 		BlockNumber end;
 
 		flash_lock(index, FLASH_LOCK_INSERTS, ExclusiveLock);
 		end = RelationGetNumberOfBlocks(index);
-		(void) copy_rows(retraining, end, Min(rows, LAST_TURN_ROWS));
+		(void) copy_rows(retraining, end, rows);
 		is_at_end = retraining->next_block == end;
 		has_switched = is_at_end && ConditionalLockPage(index, FLASH_LOCK_BATCHES, ExclusiveLock);
 		if (has_switched)

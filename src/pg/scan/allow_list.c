@@ -5,6 +5,18 @@
 #include "core/base/arithmetic.h"
 #include "pg/scan/allow_list.h"
 
+static pg_attribute_always_inline uint64
+sift(const FlashTidSieve *sieve, int shift, const ItemPointerData *entries, int count)
+{
+	uint64 word = 0;
+
+#pragma GCC unroll 8
+	for (int i = count - 1; i >= 0; i--)
+		word = 2 * word +
+			   flash_sieve_passes(sieve, shift, entries[i].ip_blkid.bi_lo, entries[i].ip_posid);
+	return word;
+}
+
 /*
  * A node with several rows may have any TID, and an empty entry that passes costs only a visit. The
  * sieve takes no branch, and leaves few entries for the set itself.
@@ -16,13 +28,13 @@ test_tids(FlashAllowList *list, const ItemPointerData *entries, int count, uint6
 
 	for (int first = 0; first < count; first += 64, entries += 64, passes++)
 	{
-		uint64 word = 0;
+		int some = Min(count - first, 64);
+		uint64 word;
 
 		flash_prefetch_bytes(entries + 2 * 64, 64 * sizeof(ItemPointerData));
-#pragma GCC unroll 8
-		for (int i = Min(count - first, 64) - 1; i >= 0; i--)
-			word = 2 * word +
-				   flash_sieve_passes(sieve, entries[i].ip_blkid.bi_lo, entries[i].ip_posid);
+		word = sieve->shift == FLASH_FIRST_TID_SHIFT
+				   ? sift(sieve, FLASH_FIRST_TID_SHIFT, entries, some)
+				   : sift(sieve, sieve->shift, entries, some);
 		for (*passes = word; word != 0; word &= word - 1)
 		{
 			int i = pg_rightmost_one_pos64(word);

@@ -10,6 +10,7 @@
 #include "core/graph/reach.h"
 #include "core/graph/repair.h"
 #include "pg/insert/spec.h"
+#include "pg/storage/codes.h"
 #include "pg/storage/lock.h"
 #include "pg/vacuum/graph_copy.h"
 #include "pg/vacuum/mend.h"
@@ -332,6 +333,7 @@ begin_repair(Repair *repair, Relation index)
 	repair->heads = flash_alloc_zero(flash_bitmap_bytes(repair->limit));
 	repair->strays = flash_alloc_zero(flash_bitmap_bytes(repair->limit));
 	repair->upper = flash_alloc_zero(flash_bitmap_bytes(repair->limit));
+	flash_cache_codes(graph, 0, 0);
 	flash_linker_init(&repair->linker, &graph->store, &graph->computer,
 					  flash_rule_for(&options, &graph->meta.current, graph->model));
 	repair->linker.gone = repair->dead;

@@ -153,7 +153,7 @@ gather_codes(FlashStore *store, const FlashNodeId *ids, int count)
 {
 	static const uint8_t zeros[FLASH_MAX_LANES * FLASH_MAX_CODE_BYTES];
 
-	assert(count <= store->layout.capacity);
+	assert(count <= FLASH_ROUND_UP(store->layout.capacity, FLASH_GROUP_LANES));
 	return zeros;
 }
 
