@@ -22,7 +22,7 @@ typedef uint32_t Distances[LANES];
 typedef struct FlashPanel
 {
 	/* Word w of a row's values lies at [w][lane], which is the layout of a panel of weights. */
-	uint32_t words[FLASH_OUTLINE_WIDTH][LANES]; /* floats are never wide */
+	uint32_t words[FLASH_MAX_OUTLINE_WIDTH][LANES];
 	int32_t squares[LANES];
 	int32_t first_row;
 

@@ -25,7 +25,7 @@ flash_outliner_init(FlashOutliner *outliner, const FlashModel *model, FlashOutli
 	int coordinates = model->header->coordinates;
 
 	*outliner = (FlashOutliner){
-		.format = {FLASH_MIN(coordinates, FLASH_OUTLINE_WIDTH), .floats = true},
+		.format = {FLASH_MIN(coordinates, FLASH_MAX_OUTLINE_WIDTH), .floats = true},
 		.kernels = kernels,
 		.unit = model->header->unit,
 		.inverts = metric->by_product && model->methods->of_directions,

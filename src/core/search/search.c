@@ -256,8 +256,7 @@ is_left_out(const FlashSearch *search, const FlashNode *node)
 		   memcmp(&node->row, search->options.left_out, sizeof(FlashRowId)) == 0;
 }
 
-/* Gathering a code takes far longer than measuring it, so only new neighbours are noted for that.
- */
+/* Gathering a code takes far longer than measuring it, so only new neighbours are noted. */
 static void
 note_neighbours(FlashSearch *search, const FlashNodeId *ids, int count)
 {

@@ -185,11 +185,10 @@ fill_projection(FlashWeights *projection, FlashShape shape, const float *basis)
 
 /* The leading components, rotated as for a code with one in each subspace. */
 static void
-fill_outline_basis(const FlashTraining *training, const FlashTrial *trial, const float *basis,
+fill_outline_basis(FlashOutlineBasis *outline, const FlashTrial *trial, const float *basis,
 				   int coordinates)
 {
-	FlashOutlineBasis *outline = training->outline_basis;
-	int components = FLASH_MIN(trial->rank, flash_most_outline_width(training->wide_outlines));
+	int components = FLASH_MIN(trial->rank, FLASH_MAX_OUTLINE_WIDTH);
 	int width = FLASH_ROUND_UP(components, 32);
 	FlashWeights projection;
 
@@ -274,7 +273,7 @@ train_codebook(const FlashTraining *training, FlashSample *sample, FlashModelHea
 	memset(image + 1, 0, model.size - sizeof(*image));
 	fill_codebook(&model, shape, &trial);
 	if (training->outline_basis != NULL)
-		fill_outline_basis(training, &trial, basis, image->coordinates);
+		fill_outline_basis(training->outline_basis, &trial, basis, image->coordinates);
 	flash_trial_free(&trial);
 	fill_projection(&model.projection, shape, basis);
 	flash_free(basis);

@@ -12,8 +12,7 @@ typedef struct FlashCodeRoom
 } FlashCodeRoom;
 
 /* Coordinates of an outline. A build's time grows with them; with fewer it misses near rows. */
-#define FLASH_OUTLINE_WIDTH 256
-#define FLASH_WIDE_OUTLINE_WIDTH 512
+#define FLASH_MAX_OUTLINE_WIDTH 256
 
 /* The projection that gives a row's outline (see build/outline.h). It is not stored. */
 typedef struct FlashOutlineBasis
@@ -32,20 +31,12 @@ typedef struct FlashTraining
 	FlashCodeRoom codes[FLASH_CODINGS]; /* by FlashCoding */
 
 	FlashOutlineBasis *outline_basis; /* zeroed room for it, or NULL if it is not wanted */
-	bool wide_outlines;               /* for rows whose variance is spread over all components */
 } FlashTraining;
 
-static inline int
-flash_most_outline_width(bool wide)
-{
-	return wide ? FLASH_WIDE_OUTLINE_WIDTH : FLASH_OUTLINE_WIDTH;
-}
-
 static inline size_t
-flash_outline_basis_size(int coordinates, bool wide)
+flash_outline_basis_size(int coordinates)
 {
-	return sizeof(FlashOutlineBasis) +
-		   flash_weights_size(flash_most_outline_width(wide), coordinates);
+	return sizeof(FlashOutlineBasis) + flash_weights_size(FLASH_MAX_OUTLINE_WIDTH, coordinates);
 }
 
 /* The most subspaces worth choosing: about one bit of code for each dimension. */

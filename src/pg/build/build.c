@@ -32,8 +32,8 @@ shared_offsets(const FlashSpec *spec)
 		CACHELINEALIGN(offsets.picked_rows +
 					   flash_payload_size(&nodes) * (FLASH_SAMPLE_ROWS + FLASH_MAX_TUNING_QUERIES));
 	offsets.outline_basis = CACHELINEALIGN(offsets.regions + flash_regions_size(&nodes));
-	offsets.image = CACHELINEALIGN(
-		offsets.outline_basis + flash_outline_basis_size(nodes.sketch.coordinates, spec->packed));
+	offsets.image =
+		CACHELINEALIGN(offsets.outline_basis + flash_outline_basis_size(nodes.sketch.coordinates));
 	offsets.coordination = CACHELINEALIGN(offsets.image + flash_training_model_size(&training));
 	return offsets;
 }

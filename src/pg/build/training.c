@@ -36,8 +36,7 @@ train(FlashBuild *build, const FlashRows *rows)
 	FlashEncoder encoder;
 	uint8 *codes;
 
-	memset(build->outline_basis, 0,
-		   flash_outline_basis_size(build->space.coordinates, training.wide_outlines));
+	memset(build->outline_basis, 0, flash_outline_basis_size(build->space.coordinates));
 	training.outline_basis = build->outline_basis;
 	training.rows = rows->total;
 	if (!flash_train(&training, build->kernels, &rows->sample, &build->centre, build->image))

@@ -139,7 +139,6 @@ flash_training_for(const FlashSpec *spec)
 		.dimensions = spec->meta.dimensions,
 		.components = Min(spec->options.pca_dims, spec->meta.dimensions),
 		.crowded = spec->crowded,
-		.wide_outlines = spec->packed,
 	};
 
 	for (FlashCoding coding = 0; coding < FLASH_CODINGS; coding++)

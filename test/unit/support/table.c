@@ -96,7 +96,7 @@ train(FlashTable *table, FlashTraining training)
 	long allocations;
 
 	training.outline_basis = table->outline_basis =
-		flash_alloc_zero(flash_outline_basis_size(table->space.coordinates, false));
+		flash_alloc_zero(flash_outline_basis_size(table->space.coordinates));
 	allocations = flash_live_allocations;
 	flash_require(failure == NULL, failure);
 	flash_require(flash_train(&training, table->kernels, &sample, &table->centre, image),
