@@ -9,6 +9,7 @@
 
 typedef struct Scan
 {
+	FlashStore store;
 	FlashSearch search;
 	FlashStream stream;
 	FlashScanStats stats;
@@ -18,7 +19,9 @@ typedef struct Scan
 static FlashScanStats *
 begin(Scan *scan, double share, bool on_key)
 {
-	scan->search = (FlashSearch){.guided = true, .options = {.rows = ROWS, .ef_search = 40}};
+	scan->store = (FlashStore){0};
+	scan->search = (FlashSearch){
+		.store = &scan->store, .guided = true, .options = {.rows = ROWS, .ef_search = 40}};
 	scan->stream = (FlashStream){.search = &scan->search,
 								 .first_batch = 10,
 								 .wanted = 10,
@@ -90,6 +93,29 @@ test_evidence(void)
 	begin(&scan, 1e-6, true)->unranked_pages = ROWS;
 	EXPECT_EQUAL(flash_cheapest_strategy(&scan.stats), FLASH_STRATEGY_EXACT);
 	flash_report("a walk survives bad luck, but not a far cluster or a search for NULLs");
+}
+
+/* How many neighbours that all fail a steered walk tests before it gives up. */
+static double
+failures_borne(bool compact)
+{
+	FlashSteering steering = {0};
+	Scan scan;
+
+	begin(&scan, 0.03, true)->steered = true;
+	scan.store.layout.compact = compact;
+	scan.search.steering = &steering;
+	while (flash_cheapest_strategy(&scan.stats) == FLASH_STRATEGY_STEERED &&
+		   steering.neighbours < ROWS)
+		steering.neighbours++;
+	return (double) steering.neighbours;
+}
+
+static void
+test_sightings(void)
+{
+	EXPECT_WITHIN(failures_borne(false) / failures_borne(true), 2.9, 3.1);
+	flash_report("a compact walk tests each neighbour once, so each counts for more");
 }
 
 static void
@@ -173,6 +199,7 @@ main(void)
 	test_selectivity();
 	test_closed_ways();
 	test_evidence();
+	test_sightings();
 	test_purchases();
 	test_budget();
 	test_planner_costs();
