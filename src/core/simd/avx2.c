@@ -189,6 +189,7 @@ multiply_nibble_tile(FlashTile tile, int count)
 		bool is_first = column == 0;
 
 		for (size_t end = FLASH_MIN(column + NIBBLE_RUN, tile.columns); column < end; column += 4)
+		{
 #pragma GCC unroll 4
 			for (int i = 0; i < count; i++)
 #pragma GCC unroll 4
@@ -196,6 +197,7 @@ multiply_nibble_tile(FlashTile tile, int count)
 					pairs[i][j] += (Words) _mm256_maddubs_epi16(
 						_mm256_set1_epi32(flash_load32(tile.inputs + i * tile.columns + column)),
 						load(tile.strip + column * FLASH_PANEL_ROWS + j * sizeof(__m256i)));
+		}
 #pragma GCC unroll 4
 		for (int i = 0; i < count; i++)
 #pragma GCC unroll 4
