@@ -152,8 +152,7 @@ products_to_distances(FlashPanel *restrict panel, const int32_t *squares, int co
 				(float) (panel->squares[lane] + squares[i] - 2 * panel->products[i][lane]);
 }
 
-/* Some candidates' distances. A lane passes over `skipped` of them, from its own row's number on.
- */
+/* Some candidates' distances. A lane passes over `skipped` of them, from its own row on. */
 typedef struct Stretch
 {
 	const Distances *distances;
@@ -275,8 +274,7 @@ reflect_stretch(FlashPanel *panel, int first)
 		}
 }
 
-/* Until the panel's own rows come by, every candidate is an earlier one, and one list does for
- * both. */
+/* Up to the panel's own rows, all candidates are earlier ones, so one list serves for both. */
 static void
 pass_candidates(const FlashCandidates *candidates, int k, int earlier, FlashNear (*nearest)[LANES])
 {

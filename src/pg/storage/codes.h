@@ -15,7 +15,7 @@ typedef struct FlashCodeCache FlashCodeCache;
 /*
  * Give a compact graph a cache, in the current memory context. It holds as many of the `wanted`
  * codes as fit in `memory` bytes, or what suits linking one row if that is more. A scan needs none,
- * as it remembers the distances.
+ * as its frontier remembers which nodes it has measured.
  */
 extern void flash_cache_codes(FlashGraph *graph, size_t wanted, size_t memory);
 
