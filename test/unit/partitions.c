@@ -49,7 +49,7 @@ outline_table(FlashSpread spread, bool offsets)
 	}
 	outlines->table = table;
 	outlines->format = outliner.format;
-	EXPECT_EQUAL(outliner.format.floats, offsets);
+	EXPECT_EQUAL(outliner.format.kind == FLASH_OUTLINE_FLOATS, offsets);
 	return outlines;
 }
 
@@ -61,7 +61,7 @@ squared_distance(const Outlines *outlines, int a, int b)
 	double sum = 0;
 
 	for (int i = 0; i < outlines->format.width; i++)
-		sum += pow(outlines->format.floats
+		sum += pow(outlines->format.kind == FLASH_OUTLINE_FLOATS
 					   ? (double) ((const float *) first)[i] - ((const float *) second)[i]
 					   : first[i] - second[i],
 				   2);
@@ -113,7 +113,7 @@ test_nearest(const Outlines *outlines)
 			}
 		}
 	flash_report("each row gets its nearest candidates, as %s",
-				 outlines->format.floats ? "floats" : "levels");
+				 outlines->format.kind == FLASH_OUTLINE_FLOATS ? "floats" : "levels");
 }
 
 static int

@@ -69,7 +69,7 @@ train(Flash *flash, const Vectors *base, CodeShape shape)
 	FlashPoint centre;
 
 	flash_point_init(&centre, &flash->rotator.space);
-	flash_sketch_centre(&sketches, &centre);
+	flash_sketch_centre(&flash->rotator.space, &sketches, &centre);
 	flash_free((void *) sketches.first);
 	sketches = sketch_rows(&flash->rotator, base, 0, flash_training_rows(base).count, &centre);
 	if (!flash_train(&training, flash_kernels(FLASH_SIMD_AUTO), &sketches, &centre, image))

@@ -134,8 +134,9 @@ flash_order_codes(const FlashDistanceComputer *computer, const uint8_t *codes, i
 size_t
 flash_regions_size(const FlashLayout *layout)
 {
-	return sizeof(FlashRegions) + FLASH_MAX_REGIONS * FLASH_MAX((size_t) FLASH_MAX_TABLE_SIZE,
-																(size_t) layout->own_code_bytes);
+	return sizeof(FlashRegions) +
+		   FLASH_MAX_REGIONS *
+			   FLASH_MAX(flash_table_size(layout->code_bytes), (size_t) layout->own_code_bytes);
 }
 
 /* What is to be taken off each distance from a centroid, so that several can be compared. */

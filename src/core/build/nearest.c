@@ -143,6 +143,84 @@ measure_floats(FlashPanel *restrict panel, const float *values, int count, int w
 	}
 }
 
+/* The bits that are set in each pair of bits, and then in each nibble. */
+static inline uint32_t
+count_in_nibbles(uint32_t word)
+{
+	word -= word >> 1 & 0x55555555;
+	return (word & 0x33333333) + (word >> 2 & 0x33333333);
+}
+
+static inline uint32_t
+nibbles_to_bytes(uint32_t nibbles)
+{
+	return (nibbles & 0x0f0f0f0f) + (nibbles >> 4 & 0x0f0f0f0f);
+}
+
+/* Returns the bits' sums, and leaves what they carry. */
+static inline uint32_t
+add_bits(uint32_t a, uint32_t b, uint32_t c, uint32_t *carry)
+{
+	*carry = (a & b) | ((a ^ b) & c);
+	return a ^ b ^ c;
+}
+
+/*
+ * The product of two strings is the number of ones that they share. Vector units cannot count, so
+ * four words at a time are first added bit by bit, and only what that carries is counted (Harley
+ * and Seal).
+ */
+FLASH_VECTORISED static void
+multiply_bits(FlashPanel *restrict panel, const uint32_t *values, int count, int words)
+{
+	for (int i = 0; i < count; i++, values += words)
+		for (int start = 0; start < LANES; start += HELD_LANES)
+		{
+			uint32_t ones[HELD_LANES] = {0};
+			uint32_t twos[HELD_LANES] = {0};
+			uint32_t fours[HELD_LANES] = {0};
+
+			for (int word = 0; word < words; word += 4)
+#pragma omp simd
+				for (int lane = 0; lane < HELD_LANES; lane++)
+				{
+					uint32_t shared[4];
+					uint32_t carries[3];
+
+					for (int j = 0; j < 4; j++)
+						shared[j] = panel->words[word + j][start + lane] & values[word + j];
+					ones[lane] = add_bits(ones[lane], shared[0], shared[1], &carries[0]);
+					ones[lane] = add_bits(ones[lane], shared[2], shared[3], &carries[1]);
+					twos[lane] = add_bits(twos[lane], carries[0], carries[1], &carries[2]);
+					fours[lane] += nibbles_to_bytes(count_in_nibbles(carries[2]));
+				}
+#pragma omp simd
+			for (int lane = 0; lane < HELD_LANES; lane++)
+			{
+				uint32_t rest = nibbles_to_bytes(count_in_nibbles(ones[lane]) +
+												 2 * count_in_nibbles(twos[lane]));
+				uint32_t halves = (fours[lane] & 0x00ff00ff) + (fours[lane] >> 8 & 0x00ff00ff);
+
+				panel->products[i][start + lane] =
+					(int32_t) ((rest * 0x01010101 >> 24) +
+							   4 * ((halves & 0xffff) + (halves >> 16)));
+			}
+		}
+}
+
+FLASH_VECTORISED static void
+products_to_jaccard(FlashPanel *restrict panel, const int32_t *squares, int count)
+{
+	for (int i = 0; i < count; i++)
+		for (int lane = 0; lane < LANES; lane++)
+		{
+			int32_t either = panel->squares[lane] + squares[i] - panel->products[i][lane];
+
+			panel->distances[i][lane] =
+				(float) (either - panel->products[i][lane]) / (float) FLASH_MAX(either, 1);
+		}
+}
+
 FLASH_VECTORISED static void
 products_to_distances(FlashPanel *restrict panel, const int32_t *squares, int count)
 {
@@ -221,16 +299,23 @@ measure_stretch(const FlashCandidates *candidates, int first, int count)
 {
 	FlashPanel *panel = candidates->panel;
 	const uint8_t *values = candidates->values + value_bytes(candidates->format) * first;
+	FlashOutlineKind kind = candidates->format.kind;
 	int width = candidates->format.width;
 
-	if (candidates->format.floats)
-		measure_floats(panel, (const float *) values, count, width);
-	else
+	if (kind == FLASH_OUTLINE_FLOATS)
 	{
+		measure_floats(panel, (const float *) values, count, width);
+		return;
+	}
+	if (kind == FLASH_OUTLINE_LEVELS)
 		candidates->kernels->multiply(values, count, FLASH_NARROW_BITS, (int8_t *) panel->words,
 									  LANES, width, panel->products[0]);
+	else
+		multiply_bits(panel, (const uint32_t *) values, count, width / 4);
+	if (kind == FLASH_OUTLINE_SETS)
+		products_to_jaccard(panel, candidates->squares + first, count);
+	else
 		products_to_distances(panel, candidates->squares + first, count);
-	}
 }
 
 /* The distances of the candidates before it, for the panel that `row` is in. */

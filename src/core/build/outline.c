@@ -25,14 +25,18 @@ flash_outliner_init(FlashOutliner *outliner, const FlashModel *model, FlashOutli
 	int coordinates = model->header->coordinates;
 
 	*outliner = (FlashOutliner){
-		.format = {FLASH_MIN(coordinates, FLASH_MAX_OUTLINE_WIDTH), .floats = true},
+		.format = {FLASH_MIN(coordinates, FLASH_MAX_OUTLINE_WIDTH), FLASH_OUTLINE_FLOATS},
 		.kernels = kernels,
 		.unit = model->header->unit,
 		.inverts = metric->by_product && model->methods->of_directions,
 	};
+	if (model->methods->of_bits)
+		outliner->format =
+			(FlashOutlineFormat){FLASH_ROUND_UP(model->code_bytes, 16),
+								 metric->normalised ? FLASH_OUTLINE_SETS : FLASH_OUTLINE_BITS};
 	if (basis->width == 0)
 		return;
-	outliner->format = (FlashOutlineFormat){basis->width, .floats = false};
+	outliner->format = (FlashOutlineFormat){basis->width, FLASH_OUTLINE_LEVELS};
 	flash_weights_attach(&outliner->projection, basis->weights, basis->width, coordinates);
 	outliner->scratch =
 		flash_alloc(flash_weights_scratch_size(&outliner->projection, FLASH_MULTIPLY_BATCH));
@@ -64,6 +68,17 @@ scale_floats(const float *values, int width, float scale, float *restrict scaled
 		scaled[i] = values[i] * scale;
 }
 
+FLASH_VECTORISED static void
+copy_bits(FlashSketchFormat format, const FlashSketch *sketch, int width, FlashOutline *outline)
+{
+	uint32_t *words = (uint32_t *) outline->values;
+
+	memset(words, 0, width);
+	memcpy(words, sketch->levels, flash_level_bytes(format));
+	for (int i = 0; i < width / 4; i++)
+		outline->square += __builtin_popcount(words[i]);
+}
+
 void
 flash_outline(const FlashOutliner *outliner, const FlashSketchArray *sketches, void *outlines,
 			  size_t stride)
@@ -71,7 +86,7 @@ flash_outline(const FlashOutliner *outliner, const FlashSketchArray *sketches, v
 	int width = outliner->format.width;
 	float steps_per_unit = sqrtf((float) width) * (TOP_LEVEL + 1) / (2 * DEVIATIONS);
 
-	if (!outliner->format.floats)
+	if (outliner->format.kind == FLASH_OUTLINE_LEVELS)
 		flash_weights_apply(&outliner->projection, outliner->kernels, sketches, outliner->scratch,
 							outliner->projected);
 	for (int i = 0; i < sketches->count; i++)
@@ -83,7 +98,9 @@ flash_outline(const FlashOutliner *outliner, const FlashSketchArray *sketches, v
 		if (outliner->inverts)
 			reach = INVERTED_UNIT / sqrt(reach + DBL_MIN);
 		outline->square = 0;
-		if (outliner->format.floats)
+		if (sketches->format.bits == FLASH_EXACT_BITS)
+			copy_bits(sketches->format, sketch, width, outline);
+		else if (outliner->format.kind == FLASH_OUTLINE_FLOATS)
 			scale_floats(flash_sketch_floats(sketch), width,
 						 (float) FLASH_MIN(reach, MAX_FLOAT_REACH), (float *) outline->values);
 		else
@@ -101,12 +118,32 @@ top_bits(uint64_t bytes)
 					   56);
 }
 
+/* Near strings differ in too few bits for any signs to tell, so this hashes all the difference. */
+static inline uint32_t
+hash_difference(const uint8_t *from, const uint8_t *to, size_t width)
+{
+	uint64_t hash = 0;
+
+	for (size_t i = 0; i < width; i += sizeof(uint32_t))
+	{
+		uint32_t start;
+		uint32_t end;
+
+		memcpy(&start, from + i, sizeof(start));
+		memcpy(&end, to + i, sizeof(end));
+		hash += (uint64_t) (start ^ end) * (uint32_t) ((i + 1) * 0x9e3779b1);
+	}
+	return (uint32_t) flash_mix(hash);
+}
+
 uint16_t
 flash_direction_hash(FlashOutlineFormat format, const FlashOutline *from, const FlashOutline *to)
 {
 	uint32_t signs = 0;
 
-	if (format.floats)
+	if (format.kind >= FLASH_OUTLINE_BITS)
+		signs = hash_difference(from->values, to->values, format.width);
+	else if (format.kind == FLASH_OUTLINE_FLOATS)
 		for (int i = 0; i < FLASH_HASH_BITS; i++)
 			signs |=
 				(uint32_t) (((const float *) to->values)[i] >= ((const float *) from->values)[i])

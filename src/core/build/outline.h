@@ -1,7 +1,8 @@
 /*
  * Outlines: rows in the form in which a build by partitions compares them. A row is cut down to
  * its leading principal components, rotated so that one step suits every coordinate, and rounded to
- * a few bits. Rows too crowded for any fixed step keep their leading coordinates as floats instead.
+ * a few bits. Rows too crowded for any fixed step keep their leading coordinates as floats instead,
+ * and bit strings stay as they are.
  */
 #ifndef FLASH_CORE_BUILD_OUTLINE_H
 #define FLASH_CORE_BUILD_OUTLINE_H
@@ -15,14 +16,22 @@
 typedef struct FlashOutline
 {
 	FlashNodeId slot;
-	int32_t square;   /* of the levels */
-	uint8_t values[]; /* levels of FLASH_NARROW_BITS, or floats */
+	int32_t square; /* of the levels */
+	uint8_t values[];
 } FlashOutline;
+
+typedef enum FlashOutlineKind
+{
+	FLASH_OUTLINE_LEVELS, /* of FLASH_NARROW_BITS, a byte each */
+	FLASH_OUTLINE_FLOATS,
+	FLASH_OUTLINE_BITS, /* eight to a byte */
+	FLASH_OUTLINE_SETS, /* the same, under Jaccard distance */
+} FlashOutlineKind;
 
 typedef struct FlashOutlineFormat
 {
-	int width; /* a multiple of 16 */
-	bool floats;
+	int width; /* in bytes or floats: a multiple of 16 */
+	FlashOutlineKind kind;
 } FlashOutlineFormat;
 
 /* Working memory for making outlines. */
@@ -46,7 +55,8 @@ typedef struct FlashOutliner
 static inline size_t
 flash_outline_size(FlashOutlineFormat format)
 {
-	return sizeof(FlashOutline) + format.width * (format.floats ? sizeof(float) : 1);
+	return sizeof(FlashOutline) +
+		   format.width * (format.kind == FLASH_OUTLINE_FLOATS ? sizeof(float) : 1);
 }
 
 /* `basis` is what training left, and must outlast the outliner. */

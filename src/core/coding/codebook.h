@@ -13,8 +13,11 @@
 
 /* The most whose table entries add up in 15 bits. */
 #define FLASH_MAX_SUBSPACES 256
-#define FLASH_MAX_CODE_BYTES (FLASH_MAX_SUBSPACES / 2)
-#define FLASH_MAX_TABLE_SIZE (FLASH_MAX_SUBSPACES * FLASH_CENTROIDS)
+#define FLASH_MAX_TRAINED_BYTES (FLASH_MAX_SUBSPACES / 2)
+
+/* Codes of bits have smaller entries, and so can be as long as a byte can count. */
+#define FLASH_MAX_CODE_BYTES 252
+#define FLASH_MAX_TABLE_SIZE (2 * FLASH_MAX_CODE_BYTES * FLASH_CENTROIDS)
 
 /* The number of subspaces is a multiple of this; any that were not asked for are all zero. */
 #define FLASH_SUBSPACE_UNIT 8

@@ -25,9 +25,11 @@ typedef enum FlashCoding
 	FLASH_CODING_PLAIN,
 	FLASH_CODING_DIRECTION,
 	FLASH_CODING_OFFSET,
+	FLASH_CODING_HAMMING,
+	FLASH_CODING_JACCARD,
 } FlashCoding;
 
-#define FLASH_CODINGS (FLASH_CODING_OFFSET + 1)
+#define FLASH_CODINGS (FLASH_CODING_JACCARD + 1)
 
 typedef struct FlashCodingMethods FlashCodingMethods;
 
@@ -85,6 +87,7 @@ struct FlashCodingMethods
 	int factor_bytes;    /* follow the codewords; see factors.h */
 	bool for_crowds;     /* it is for rows that no codebook tells apart, and only for those */
 	bool of_directions;  /* the codebook is trained on rows of length one */
+	bool of_bits;        /* it is for a space of bits, whose exact sketches hold their codes */
 	bool sketch_is_code; /* a node's sketch is of floats, and serves as its own code */
 	bool can_be_compact; /* a lane is the neighbour's own code, so it can be looked up instead */
 
@@ -134,5 +137,7 @@ struct FlashCodingMethods
 extern const FlashCodingMethods flash_plain_coding;
 extern const FlashCodingMethods flash_direction_coding;
 extern const FlashCodingMethods flash_offset_coding;
+extern const FlashCodingMethods flash_hamming_coding;
+extern const FlashCodingMethods flash_jaccard_coding;
 
 #endif

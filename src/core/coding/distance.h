@@ -16,6 +16,10 @@
 
 typedef struct FlashDistanceComputer FlashDistanceComputer;
 
+/* Prepare `table` for measuring from a node's own `code`. */
+typedef void (*FlashTableMaker)(const FlashDistanceComputer *computer, const uint8_t *code,
+								uint8_t *table);
+
 struct FlashDistanceComputer
 {
 	const FlashKernels *kernels;
@@ -23,9 +27,7 @@ struct FlashDistanceComputer
 	int code_bytes;   /* of a lane */
 	size_t table_size;
 	int largest_distance;
-
-	/* Prepare `table` for measuring from a node's own `code`. */
-	void (*make_table)(const FlashDistanceComputer *computer, const uint8_t *code, uint8_t *table);
+	FlashTableMaker make_table;
 
 	/* As FlashKernels.lookup. */
 	uint32_t (*measure)(const uint8_t *table, const uint8_t *group, int code_bytes, uint32_t wanted,

@@ -6,6 +6,8 @@ const FlashCodingMethods *const flash_codings[FLASH_CODINGS] = {
 	[FLASH_CODING_PLAIN] = &flash_plain_coding,
 	[FLASH_CODING_DIRECTION] = &flash_direction_coding,
 	[FLASH_CODING_OFFSET] = &flash_offset_coding,
+	[FLASH_CODING_HAMMING] = &flash_hamming_coding,
+	[FLASH_CODING_JACCARD] = &flash_jaccard_coding,
 };
 
 int
@@ -14,9 +16,17 @@ flash_code_bytes(FlashCoding coding, int subspaces)
 	return flash_codeword_bytes(subspaces) + flash_codings[coding]->factor_bytes;
 }
 
+FlashCoding
+flash_bit_coding(const FlashMetric *metric)
+{
+	return metric->normalised ? FLASH_CODING_JACCARD : FLASH_CODING_HAMMING;
+}
+
 FlashSketchFormat
 flash_sketch_format(FlashCoding coding, int coordinates)
 {
+	if (flash_codings[coding]->of_bits)
+		return (FlashSketchFormat){coordinates, FLASH_EXACT_BITS};
 	if (flash_codings[coding]->sketch_is_code)
 		return (FlashSketchFormat){coordinates, FLASH_FLOAT_BITS};
 	return flash_centred_format(coordinates);
@@ -25,14 +35,17 @@ flash_sketch_format(FlashCoding coding, int coordinates)
 size_t
 flash_model_size(const FlashModelHeader *header)
 {
+	int code_bytes;
+
 	if (header->coordinates < 1 || header->coordinates > FLASH_MAX_COORDINATES ||
-		header->subspaces < 1 || header->subspaces > FLASH_MAX_SUBSPACES ||
-		header->components < 1 || header->components > FLASH_MAX_COMPONENTS ||
-		header->coding >= FLASH_CODINGS ||
-		flash_code_bytes(header->coding, header->subspaces) > FLASH_MAX_CODE_BYTES)
+		header->subspaces < 1 || header->subspaces > 2 * FLASH_MAX_CODE_BYTES ||
+		header->components < 1 || header->coding >= FLASH_CODINGS)
 		return 0;
-	return flash_codings[header->coding]->model_size(
-		header, flash_code_bytes(header->coding, header->subspaces));
+	code_bytes = flash_code_bytes(header->coding, header->subspaces);
+	if (!flash_codings[header->coding]->of_bits &&
+		(header->components > FLASH_MAX_COMPONENTS || code_bytes > FLASH_MAX_TRAINED_BYTES))
+		return 0;
+	return flash_codings[header->coding]->model_size(header, code_bytes);
 }
 
 void
@@ -60,10 +73,11 @@ flash_distance_computer(const FlashModel *model, const FlashKernels *kernels)
 	computer.data = model;
 	computer.code_bytes = model->code_bytes;
 	computer.table_size = model->table_size;
-	computer.largest_distance =
-		sums_entries ? 2 * model->code_bytes * FLASH_MAX_TABLE_ENTRY : FLASH_FAR;
-	if (sums_entries)
-		computer.measure = kernels->lookup;
+	computer.largest_distance = FLASH_FAR;
+	if (!sums_entries)
+		return computer;
+	computer.largest_distance = FLASH_MIN(2 * model->code_bytes * FLASH_MAX_TABLE_ENTRY, FLASH_FAR);
+	computer.measure = kernels->lookup;
 	return computer;
 }
 

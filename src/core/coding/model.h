@@ -7,6 +7,9 @@
 /* By FlashCoding. */
 extern const FlashCodingMethods *const flash_codings[FLASH_CODINGS];
 
+/* The only one for a space of bits under `metric`. */
+extern FlashCoding flash_bit_coding(const FlashMetric *metric);
+
 extern int flash_code_bytes(FlashCoding coding, int subspaces);
 extern FlashSketchFormat flash_sketch_format(FlashCoding coding, int coordinates);
 

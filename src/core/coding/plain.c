@@ -109,11 +109,11 @@ add_table(uint16_t *restrict sums, const uint8_t *table, size_t size)
 
 /*
  * The mean of some codes' distance tables measures the distance to their centroid, plus a constant.
- * So clustering runs on the same lookup kernel as everything else. It sees only the codewords.
+ * So clustering runs on the same lookup kernel as everything else.
  */
 void
-flash_mean_table(const FlashDistanceComputer *computer, const uint8_t *codes, const int *members,
-				 int count, uint8_t *restrict table)
+flash_mean_of_tables(const FlashDistanceComputer *computer, FlashTableMaker make_table,
+					 const uint8_t *codes, const int *members, int count, uint8_t *restrict table)
 {
 	size_t size = flash_table_size(computer->code_bytes);
 	uint16_t sums[FLASH_MAX_TABLE_SIZE];
@@ -121,7 +121,7 @@ flash_mean_table(const FlashDistanceComputer *computer, const uint8_t *codes, co
 
 	if (count == 1)
 	{
-		plain_table(computer, codes + (size_t) members[0] * computer->code_bytes, table);
+		make_table(computer, codes + (size_t) members[0] * computer->code_bytes, table);
 		return;
 	}
 	count = FLASH_MIN(count, 256);
@@ -130,11 +130,19 @@ flash_mean_table(const FlashDistanceComputer *computer, const uint8_t *codes, co
 		sums[j] = (uint16_t) ((count + 1) / 2);
 	for (int i = 0; i < count; i++)
 	{
-		plain_table(computer, codes + (size_t) members[i] * computer->code_bytes, table);
+		make_table(computer, codes + (size_t) members[i] * computer->code_bytes, table);
 		add_table(sums, table, size);
 	}
 	for (size_t j = 0; j < size; j++)
 		table[j] = (uint8_t) (((uint32_t) sums[j] * reciprocal) >> 16);
+}
+
+/* This sees only the codewords. */
+void
+flash_mean_table(const FlashDistanceComputer *computer, const uint8_t *codes, const int *members,
+				 int count, uint8_t *table)
+{
+	flash_mean_of_tables(computer, plain_table, codes, members, count, table);
 }
 
 void

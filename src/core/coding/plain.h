@@ -14,6 +14,11 @@
 extern float *flash_project_query(const FlashModel *model, const FlashKernels *kernels,
 								  const FlashPoint *query);
 
+/* A centroid for flash_measure_tables(): the mean of the members' tables of lookup entries. */
+extern void flash_mean_of_tables(const FlashDistanceComputer *computer, FlashTableMaker make_table,
+								 const uint8_t *codes, const int *members, int count,
+								 uint8_t *table);
+
 /* See FlashCodingMethods. */
 extern size_t flash_plain_model_size(const FlashModelHeader *header, int code_bytes);
 extern void flash_plain_attach(FlashModel *model);

@@ -11,7 +11,8 @@ flash_layout(FlashNodeFormat format)
 	int capacity = format.capacity;
 	int code_bytes = format.code_bytes;
 	int copied_bytes = format.compact ? 0 : code_bytes;
-	bool sketch_is_code = format.sketch_is_code;
+	bool levels_are_code = format.sketch.bits == FLASH_EXACT_BITS;
+	bool code_is_apart = !format.sketch_is_code && !levels_are_code;
 	FlashLayout layout = {.capacity = capacity,
 						  .code_bytes = code_bytes,
 						  .sketch = format.sketch,
@@ -19,16 +20,19 @@ flash_layout(FlashNodeFormat format)
 
 	layout.code_offset =
 		(int) (sizeof(FlashNode) + sizeof(uint32_t) * FLASH_DIVIDE_UP(capacity, FLASH_GROUP_LANES));
-	layout.ids_offset = layout.code_offset + (sketch_is_code ? 0 : code_bytes);
+	layout.ids_offset = layout.code_offset + (code_is_apart ? code_bytes : 0);
 	layout.block_offset = layout.ids_offset + (int) sizeof(FlashNodeId) * capacity;
 	layout.sketch_offset =
 		layout.block_offset + FLASH_ROUND_UP(capacity, FLASH_BATCH_LANES) * copied_bytes;
 	layout.keys_offset = layout.sketch_offset + (int) flash_sketch_size(format.sketch);
 	layout.size = layout.keys_offset + format.key_bytes;
-	layout.code_offset = sketch_is_code ? layout.sketch_offset : layout.code_offset;
-	layout.own_code_bytes = sketch_is_code ? (int) flash_sketch_size(format.sketch) : code_bytes;
+	if (!code_is_apart)
+		layout.code_offset =
+			layout.sketch_offset + (levels_are_code ? (int) sizeof(FlashSketch) : 0);
+	layout.own_code_bytes =
+		format.sketch_is_code ? (int) flash_sketch_size(format.sketch) : code_bytes;
 	layout.lane_bytes = (int) sizeof(FlashNodeId) + copied_bytes;
-	layout.walked_bytes = sketch_is_code ? layout.keys_offset : layout.sketch_offset;
+	layout.walked_bytes = code_is_apart ? layout.sketch_offset : layout.keys_offset;
 	FLASH_ASSERT(layout.size % sizeof(uint32_t) == 0);
 	return layout;
 }

@@ -4,7 +4,7 @@
  *	   header | diverse bits | own code | neighbour ids | neighbours' codes | sketch | keys
  *
  * A compact node lacks its neighbours' codes, which its store gathers when they are wanted.
- * The sketch may serve as the node's own code too, which then takes no other room.
+ * The sketch, or its levels, may serve as the node's own code, which then takes no other room.
  * Nodes of every layer have this one layout, so a row on an upper layer has a slot there too.
  */
 #ifndef FLASH_CORE_GRAPH_NODE_H

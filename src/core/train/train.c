@@ -87,7 +87,8 @@ flash_training_model_size(const FlashTraining *training)
 	{
 		FlashCodeRoom room = training->codes[header.coding];
 
-		header.components = most_components(training, room);
+		header.components = flash_codings[header.coding]->of_bits ? header.coordinates
+																  : most_components(training, room);
 		for (header.subspaces = most_subspaces(room); header.subspaces > 0;
 			 header.subspaces -= room.subspaces ? room.subspaces : FLASH_SUBSPACE_UNIT)
 			largest = FLASH_MAX(largest, flash_model_size(&header));
@@ -232,6 +233,9 @@ sampled_rows(const FlashTraining *training)
 static FlashCoding
 choose_coding(const FlashTraining *training, FlashSample *sample)
 {
+	for (FlashCoding coding = 0; coding < FLASH_CODINGS; coding++)
+		if (flash_codings[coding]->of_bits && training->codes[coding].most > 0)
+			return coding;
 	if (training->crowded)
 		return FLASH_CODING_OFFSET;
 	if (training->codes[FLASH_CODING_PLAIN].most == 0 ||

@@ -21,6 +21,12 @@ typedef struct FlashMetric
 	/* The distance between points that are this far apart, squared; it must rise with that. */
 	double (*from_square)(double square);
 	double (*to_square)(double distance);
+
+	/*
+	 * Only for vectors of zeros and ones: the operator's very result, from the positions at which
+	 * both of two have a one, and those at which either has.
+	 */
+	double (*from_overlap)(int both, int either);
 } FlashMetric;
 
 extern const FlashMetric flash_l2_metric, flash_ip_metric, flash_cosine_metric, flash_l1_metric;

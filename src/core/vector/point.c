@@ -61,10 +61,17 @@ flash_space_coordinates(int dimensions)
 	return FLASH_MIN(FLASH_ROUND_UP(dimensions, 32), FLASH_MAX_COORDINATES);
 }
 
+bool
+flash_space_is_of_bits(const FlashMetric *metric, int dimensions)
+{
+	return metric->from_overlap != NULL && dimensions <= FLASH_MAX_EXACT_BITS;
+}
+
 void
 flash_space_init(FlashSpace *space, const FlashMetric *metric, int dimensions)
 {
 	space->metric = metric;
+	space->of_bits = flash_space_is_of_bits(metric, dimensions);
 	space->dimensions = dimensions;
 	space->coordinates = flash_space_coordinates(dimensions);
 	flash_rotation_init(&space->rotation, FLASH_ROUND_UP(dimensions, 32));
@@ -110,12 +117,40 @@ flash_point_from_vector(FlashPoint *point, const FlashSpace *space, const float 
 		scale = 1 / sqrt(square);
 	}
 
+	if (!space->of_bits)
+		flash_rotate(&space->rotation, point->direction);
+
 	/* Where coordinates are dropped, those kept stand in for them. */
-	flash_rotate(&space->rotation, point->direction);
 	flash_point_normalise(point, space->coordinates,
 						  scale * sqrt((double) length / space->coordinates));
 	point->error = ROUNDING * point->norm;
 	return true;
+}
+
+FLASH_VECTORISED static int
+pack_bits(const float *values, int count, float threshold, uint8_t *restrict bits)
+{
+	int ones = 0;
+
+	for (int first = 0; first < count; first += 32)
+	{
+		uint32_t word = 0;
+
+		for (int i = 0; i < 32; i++)
+			word |= (uint32_t) (values[first + i] > threshold) << i;
+		for (int i = 0; i < 4; i++)
+			bits[first / 8 + i] = (uint8_t) (word >> 8 * i);
+		ones += __builtin_popcount(word);
+	}
+	return ones;
+}
+
+/* A point that has been through a sketch of levels is only near its zeros and ones. */
+int
+flash_point_to_bits(const FlashPoint *point, int coordinates, uint8_t *bits)
+{
+	return pack_bits(point->direction, coordinates,
+					 largest_magnitude(point->direction, coordinates) / 2, bits);
 }
 
 void

@@ -70,6 +70,11 @@ flash_probe_init(FlashProbe *probe, const FlashKernels *kernels, const FlashSpac
 		.noise = CONFIDENCE / sqrt(FLASH_MIN(count, INDEPENDENT_COORDINATES * space->dimensions)),
 		.truncation = CONFIDENCE * sqrt(1.0 / count - 1.0 / space->rotation.length),
 	};
+	if (format.bits == FLASH_EXACT_BITS)
+	{
+		flash_point_to_bits(query, count, probe->bits);
+		return;
+	}
 	if (space->metric->by_product)
 		probe->centre_product =
 			query->norm * centre->norm * flash_dot(query->direction, centre->direction, count);
@@ -153,9 +158,32 @@ estimate_from_levels(const FlashProbe *probe, const FlashSketch *sketch)
 						square * (1 - M_SQRT2 * probe->truncation - ROUNDING) - 2 * margin);
 }
 
+FLASH_VECTORISED static FlashEstimate
+measure_bits(const FlashProbe *probe, const FlashSketch *sketch)
+{
+	int both = 0;
+	int either = 0;
+	double distance;
+
+	for (int i = 0; i < flash_level_bytes(probe->format); i += sizeof(uint32_t))
+	{
+		uint32_t a;
+		uint32_t b;
+
+		memcpy(&a, probe->bits + i, sizeof(a));
+		memcpy(&b, sketch->levels + i, sizeof(b));
+		both += __builtin_popcount(a & b);
+		either += __builtin_popcount(a | b);
+	}
+	distance = probe->metric->from_overlap(both, either);
+	return (FlashEstimate){distance, distance};
+}
+
 FlashEstimate
 flash_probe_bound(const FlashProbe *probe, const FlashSketch *sketch)
 {
+	if (probe->format.bits == FLASH_EXACT_BITS)
+		return measure_bits(probe, sketch);
 	return estimate_by_triangle(probe, sketch,
 								(probe->dimensions + STEPS_OF_ROUNDING) * FLT_EPSILON);
 }
@@ -163,6 +191,8 @@ flash_probe_bound(const FlashProbe *probe, const FlashSketch *sketch)
 FlashEstimate
 flash_probe_estimate(const FlashProbe *probe, const FlashSketch *sketch)
 {
+	if (probe->format.bits == FLASH_EXACT_BITS)
+		return measure_bits(probe, sketch);
 	if (probe->format.bits == FLASH_FLOAT_BITS)
 		return estimate_by_triangle(probe, sketch, probe->rounding);
 	return estimate_from_levels(probe, sketch);

@@ -11,7 +11,11 @@ typedef struct FlashProbe
 	const FlashMetric *metric;
 	FlashSketchFormat format;
 	const FlashPoint *query; /* centred, except for inner product */
-	int16_t *levels;         /* the query's direction, in units of `step` */
+	union
+	{
+		int16_t *levels; /* the query's direction, in units of `step` */
+		uint8_t *bits;   /* or its string, if the sketches are exact */
+	};
 	double step;
 	double middle_product; /* of `levels` with a sketch of middle levels */
 	double centre_product; /* inner product only: what centring took from each row */

@@ -86,6 +86,13 @@ flash_sketch_encode(FlashSketchFormat format, const FlashPoint *point, FlashSket
 		memset(sketch, 0, flash_sketch_size(format));
 		return;
 	}
+	if (format.bits == FLASH_EXACT_BITS)
+	{
+		int ones = flash_point_to_bits(point, count, sketch->levels);
+
+		*sketch = (FlashSketch){.norm = norm, .step = ones > 0 ? 1 / sqrtf((float) ones) : 0};
+		return;
+	}
 	step = format.bits == 4 ? GAUSSIAN_4_BIT_STEP / sqrtf((float) count)
 							: flash_largest_magnitude(point->direction, count) / middle;
 	step = 1 / round_to_levels(point->direction, count, step, (1 << flash_level_bits(format)) - 1,
@@ -114,6 +121,8 @@ level_at(FlashSketchFormat format, const uint8_t *bytes, int index)
 {
 	int half = format.coordinates / 2;
 
+	if (format.bits == FLASH_EXACT_BITS)
+		return bytes[index / 8] >> index % 8 & 1;
 	if (format.bits == 4)
 		return index < half ? bytes[index] & 15 : bytes[index - half] >> 4;
 	return format.bits == 8 ? bytes[index] : bytes[index] | bytes[format.coordinates + index] << 8;
@@ -189,6 +198,14 @@ flash_sketch_square(FlashSketchFormat format, const FlashSketch *sketch, const F
 							  point->direction, (float) (point->norm / scale), format.coordinates);
 }
 
+FLASH_VECTORISED static void
+unpack_bits(const uint8_t *bytes, int count, uint8_t *restrict levels)
+{
+	for (int i = 0; i < count; i++)
+		for (int bit = 0; bit < 8; bit++)
+			levels[8 * i + bit] = (bytes[i] & 1 << bit) != 0;
+}
+
 void
 flash_sketch_unpack(FlashSketchFormat format, const FlashSketch *sketch, uint8_t *restrict levels)
 {
@@ -201,6 +218,11 @@ flash_sketch_unpack(FlashSketchFormat format, const FlashSketch *sketch, uint8_t
 		round_to_levels(flash_sketch_floats(sketch), format.coordinates,
 						sketch->step > 0 ? sketch->step : 1, UINT8_MAX, rounded);
 		pack_levels(rounded, format.coordinates, 8, levels);
+		return;
+	}
+	if (format.bits == FLASH_EXACT_BITS)
+	{
+		unpack_bits(sketch->levels, flash_level_bytes(format), levels);
 		return;
 	}
 	if (format.bits == 8)
@@ -234,7 +256,7 @@ median_coordinate(const FlashSketchArray *sketches, int coordinate)
 }
 
 void
-flash_sketch_centre(const FlashSketchArray *sketches, FlashPoint *centre)
+flash_sketch_centre(const FlashSpace *space, const FlashSketchArray *sketches, FlashPoint *centre)
 {
 	int count = sketches->format.coordinates;
 	double *medians = flash_alloc(sizeof(double) * count);
@@ -242,7 +264,7 @@ flash_sketch_centre(const FlashSketchArray *sketches, FlashPoint *centre)
 
 	for (int i = 0; i < count; i++)
 	{
-		medians[i] = median_coordinate(sketches, i);
+		medians[i] = space->of_bits ? 0 : median_coordinate(sketches, i);
 		scale = FLASH_MAX(scale, fabs(medians[i]));
 	}
 	for (int i = 0; i < count; i++)

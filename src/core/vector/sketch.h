@@ -20,6 +20,9 @@
 /* A sketch of this many bits a coordinate holds the direction itself, as floats. */
 #define FLASH_FLOAT_BITS 32
 
+/* One of a single bit holds a point of bits exactly. Its levels stand for zero and one. */
+#define FLASH_EXACT_BITS 1
+
 /* More rows than this no longer improve the centre enough to matter. */
 #define FLASH_CENTRE_ROWS 255
 
@@ -39,7 +42,7 @@ typedef struct FlashSketch
 typedef struct FlashSketchFormat
 {
 	int coordinates;
-	int bits; /* 4, 8, 16 or 32 */
+	int bits; /* 1, 4, 8, 16 or 32 */
 } FlashSketchFormat;
 
 /* Sketches at a fixed distance from each other in memory. */
@@ -75,6 +78,8 @@ flash_level_bits(FlashSketchFormat format)
 static inline float
 flash_middle_level(FlashSketchFormat format)
 {
+	if (format.bits == FLASH_EXACT_BITS)
+		return 0;
 	return (float) ((1 << flash_level_bits(format)) - 1) / 2;
 }
 
@@ -116,7 +121,9 @@ extern double flash_sketch_product(FlashSketchFormat format, const FlashSketch *
 extern void flash_sketch_unpack(FlashSketchFormat format, const FlashSketch *sketch,
 								uint8_t *levels);
 
-/* The median of each coordinate of some uncentred sketches, which no outlier can move. */
-extern void flash_sketch_centre(const FlashSketchArray *sketches, FlashPoint *centre);
+/* The median of each coordinate of some uncentred sketches, which no outlier can move. The centre
+ * of bits is zero. */
+extern void flash_sketch_centre(const FlashSpace *space, const FlashSketchArray *sketches,
+								FlashPoint *centre);
 
 #endif

@@ -43,6 +43,8 @@ wants_compact(Relation index, const FlashMeta *meta, int option, uint64 slots)
 	FlashMeta fast = with_layout(meta, FLASH_LAYOUT_FAST);
 	FlashLayout layout = flash_meta_layout(&fast);
 
+	if (flash_slots_per_page(&layout) == 0)
+		return true;
 	if (option != FLASH_AUTO)
 		return option == FLASH_LAYOUT_COMPACT;
 	return (flash_column(index).type->packed ||
@@ -65,6 +67,13 @@ flash_choose_layout(Relation index, const FlashMeta *meta, int option, uint64 sl
 				   RelationGetRelationName(index), flash_codings[meta->current.coding]->name),
 			errhint(
 				"To keep it compact, set coding to \"plain\". Queries among rows that lie very close together are then slower."));
+	if (option == FLASH_LAYOUT_FAST && layout != FLASH_LAYOUT_FAST)
+		ereport(
+			NOTICE,
+			errmsg(
+				"index \"%s\" has the compact layout, as a node of the fast one would not fit in a page",
+				RelationGetRelationName(index)),
+			errhint("Lower m."));
 	if (slots > most_slots(meta, layout))
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("index \"%s\" cannot be built with more than " UINT64_FORMAT " nodes",

@@ -151,7 +151,7 @@ flash_sample_table(Relation heap, Relation index, IndexInfo *index_info)
 	{
 		sample.rows = (double) sampling.rows * blocks / (double) sampling.blocks;
 		sample.centre = sampling.point;
-		flash_sketch_centre(&sampling.sketches, &sample.centre);
+		flash_sketch_centre(&sampling.space, &sampling.sketches, &sample.centre);
 	}
 	if (sampling.sketches.first != NULL)
 		pfree((void *) sampling.sketches.first);

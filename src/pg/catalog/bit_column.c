@@ -1,6 +1,6 @@
 /*
  * The support functions of the operator classes for bit strings. A string is indexed as a vector of
- * zeros and ones, so it needs no sketch, coding or builder of its own.
+ * zeros and ones. The core holds all but very long ones exactly; see FLASH_MAX_EXACT_BITS.
  */
 #include "postgres.h"
 
@@ -93,15 +93,30 @@ jaccard_to_square(double distance)
 	return distance <= 1 ? 2 * distance / (2 - distance) : INFINITY;
 }
 
+static double
+hamming_from_overlap(int both, int either)
+{
+	return either - both;
+}
+
+static double
+jaccard_from_overlap(int both, int either)
+{
+	return 1 - (double) both / Max(either, 1);
+}
+
 static const FlashColumnType bit_type = {
 	.values = bit_values, .check_same_dimensions = flash_check_same_bits, .packed = true};
 static const FlashColumnType set_type = {
 	.values = set_values, .check_same_dimensions = flash_check_same_bits, .packed = true};
 
 static const FlashMetric hamming_metric = {.from_square = hamming_from_square,
-										   .to_square = hamming_to_square};
-static const FlashMetric jaccard_metric = {
-	.normalised = true, .from_square = jaccard_from_square, .to_square = jaccard_to_square};
+										   .to_square = hamming_to_square,
+										   .from_overlap = hamming_from_overlap};
+static const FlashMetric jaccard_metric = {.normalised = true,
+										   .from_square = jaccard_from_square,
+										   .to_square = jaccard_to_square,
+										   .from_overlap = jaccard_from_overlap};
 
 FLASH_SUPPORT_FUNCTION(flash_hnsw_bit_format, type, bit_type)
 FLASH_SUPPORT_FUNCTION(flash_hnsw_set_format, type, set_type)

@@ -34,22 +34,10 @@ most_that_fit(const FlashSpec *spec, FlashCoding coding)
 {
 	int subspaces = FLASH_MAX_SUBSPACES;
 
-	while (subspaces > 0 && (flash_code_bytes(coding, subspaces) > FLASH_MAX_CODE_BYTES ||
+	while (subspaces > 0 && (flash_code_bytes(coding, subspaces) > FLASH_MAX_TRAINED_BYTES ||
 							 slots_with(spec, coding, subspaces) == 0))
 		subspaces -= FLASH_SUBSPACE_UNIT;
 	return subspaces;
-}
-
-/*
- * The variance of bits is spread over all components, and a compact index holds a code only twice.
- * So theirs is a quarter longer. With more, the index would be over twice the size of a plain HNSW.
- */
-static int
-useful_subspaces(const FlashSpec *spec)
-{
-	int useful = flash_useful_subspaces(spec->meta.dimensions);
-
-	return spec->packed ? FLASH_ROUND_UP(useful + useful / 4, FLASH_SUBSPACE_UNIT) : useful;
 }
 
 /* A code up to an eighth shorter is worth one more node in each page. */
@@ -76,13 +64,19 @@ room_for(const FlashSpec *spec, FlashCoding coding)
 	int dimensions = spec->meta.dimensions;
 	int limit = most_that_fit(spec, coding);
 
+	if (methods->of_bits)
+		return (FlashCodeRoom){
+			0, options->coding == (int) coding
+				   ? methods->fixed_subspaces(flash_space_coordinates(dimensions), limit)
+				   : 0};
 	if (!flash_knows_coding(&spec->meta, coding) ||
 		(options->coding != FLASH_AUTO && options->coding != (int) coding) ||
 		(options->subspaces > limit && methods->factor_bytes > 0))
 		return (FlashCodeRoom){0};
 	if (methods->fixed_subspaces == NULL)
-		return (FlashCodeRoom){Min(options->subspaces, limit),
-							   most_worth_having(spec, coding, Min(useful_subspaces(spec), limit))};
+		return (FlashCodeRoom){
+			Min(options->subspaces, limit),
+			most_worth_having(spec, coding, Min(flash_useful_subspaces(dimensions), limit))};
 	if (options->subspaces > 0 || options->pca_dims > 0)
 		return (FlashCodeRoom){0};
 	return (FlashCodeRoom){0, methods->fixed_subspaces(flash_space_coordinates(dimensions), limit)};
@@ -91,13 +85,14 @@ room_for(const FlashSpec *spec, FlashCoding coding)
 FlashSpec
 flash_spec(Relation index, int dimensions)
 {
-	FlashSpec spec = {.options = flash_index_options(index),
-					  .meta = flash_meta_read(index),
-					  .packed = flash_column(index).type->packed};
+	FlashSpec spec = {.options = flash_index_options(index), .meta = flash_meta_read(index)};
+	const FlashMetric *metric = flash_column(index).metric;
 	int *coding = &spec.options.coding;
 
 	if (dimensions > 0)
 		spec.meta.dimensions = dimensions;
+	if (flash_space_is_of_bits(metric, spec.meta.dimensions))
+		*coding = (int) flash_bit_coding(metric);
 	if (*coding != FLASH_AUTO && room_for(&spec, *coding).most == 0)
 		*coding = FLASH_AUTO;
 	spec.crowded = *coding != FLASH_AUTO && flash_codings[*coding]->for_crowds;
@@ -110,6 +105,18 @@ flash_check_spec(Relation index, const FlashSpec *spec)
 	const FlashOptions *options = &spec->options;
 	int dimensions = spec->meta.dimensions;
 
+	if (options->coding != FLASH_AUTO && flash_codings[options->coding]->of_bits)
+	{
+		if (flash_index_options(index).coding != FLASH_AUTO || options->subspaces > 0 ||
+			options->pca_dims > 0)
+			ereport(
+				WARNING, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("coding, subspaces and pca_dims do not apply to index \"%s\"",
+					   RelationGetRelationName(index)),
+				errdetail("Strings of up to %d bits are their own codes.", FLASH_MAX_EXACT_BITS),
+				errhint("Leave them out."));
+		return;
+	}
 	if (options->pca_dims > dimensions)
 		ereport(WARNING, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("pca_dims is %d, but the vectors have only %d dimensions", options->pca_dims,
@@ -167,7 +174,8 @@ flash_layout_for(const FlashSpec *spec, const FlashModel *model)
 		FlashCodeRoom room = room_for(spec, coding);
 		FlashLayout layout = layout_with(spec, coding, room.subspaces ? room.subspaces : room.most);
 
-		if (flash_codings[coding]->for_crowds == spec->crowded && layout.size > largest.size)
+		if (room.most > 0 && flash_codings[coding]->for_crowds == spec->crowded &&
+			layout.size > largest.size)
 			largest = layout;
 	}
 	return largest;

@@ -13,7 +13,6 @@ typedef struct FlashSpec
 {
 	FlashOptions options;
 	FlashMeta meta; /* only what outlasts a generation counts: version, dimensions and keys */
-	bool packed;    /* the rows are bits; see FlashColumnType */
 	bool crowded;   /* the rows have proved to be so; see core/build/crowding.h */
 } FlashSpec;
 

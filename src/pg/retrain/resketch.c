@@ -108,7 +108,7 @@ find_centre(FlashResketcher *resketcher)
 							(FlashSketch *) flash_sketch_at(&sketches, sketches.count++));
 	}
 	if (sketches.count > 0)
-		flash_sketch_centre(&sketches, &resketcher->centre);
+		flash_sketch_centre(&resketcher->space, &sketches, &resketcher->centre);
 	pfree((void *) sketches.first);
 	pfree(payload);
 }

@@ -71,6 +71,10 @@ lock_meta(Relation index, int mode)
 	if (declared > 0 && meta->dimensions != declared)
 		flash_report_fault(index, FLASH_META_BLOCK,
 						   "The metapage and the column differ in their dimensions");
+	if (flash_codings[meta->current.coding]->of_bits &&
+		!flash_space_is_of_bits(flash_column(index).metric, meta->dimensions))
+		flash_report_fault(index, FLASH_META_BLOCK,
+						   "The metapage and the column differ in their type");
 	if (memcmp(meta->key_widths, key_widths, sizeof(key_widths)) != 0)
 		flash_report_fault(index, FLASH_META_BLOCK,
 						   "The metapage and the index differ in their key columns");

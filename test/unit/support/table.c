@@ -39,7 +39,7 @@ sketch_table(FlashVectors vectors, const FlashMetric *metric, FlashCoding coding
 	flash_point_init(&table->centre, &table->space);
 	uncentred = make_sketches(table, (FlashSketchFormat){coordinates, FLASH_UNCENTRED_BITS},
 							  FLASH_MIN(vectors.rows, CENTRE_ROWS));
-	flash_sketch_centre(&uncentred, &table->centre);
+	flash_sketch_centre(&table->space, &uncentred, &table->centre);
 	table->sketches = make_sketches(table, flash_sketch_format(coding, coordinates),
 									vectors.rows + FLASH_QUERIES);
 	table->sketches.count = vectors.rows;
