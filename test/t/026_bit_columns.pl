@@ -51,12 +51,13 @@ for my $class (sort keys %CLASSES)
 	my $one = "(SELECT v FROM $class WHERE id = 7)";
 
 	query($node, "CREATE INDEX ${class}_v ON $class USING flash_hnsw (v bit_${class}_ops, id); ANALYZE $class");
-	is(stat_of($node, "${class}_v", 'dimensions, layout'), '250|compact', "$class: the index is compact");
+	is(stat_of($node, "${class}_v", 'dimensions, layout, coding, code_bytes'),
+		"250|compact|$class|32", "$class: the index is compact, and its codes are the strings");
 	uses_index($node, "SELECT id FROM $class ORDER BY $distance $one LIMIT 10", "$class: it is chosen");
 	cmp_ok(recall_of($class, $queries, $_), '>=', 0.95, "$class: recall of $_ rows") for 10, 200;
-	my ($hops) = query($node,
-		"$FORCE_INDEX EXPLAIN ANALYZE SELECT id FROM $class ORDER BY $distance $one LIMIT 11") =~ /Hops: (\d+)/;
-	cmp_ok($hops, '<', 400, "$class: a query reads a tenth of the nodes at most");
+	my $plan = query($node, "$FORCE_INDEX EXPLAIN ANALYZE SELECT id FROM $class ORDER BY $distance $one LIMIT 11");
+	cmp_ok($plan =~ /Hops: (\d+)/ ? $1 : 9999, '<', 400, "$class: a query reads a tenth of the nodes at most");
+	is($plan =~ /Reranked: (\d+)/ ? $1 : 0, 11, "$class: and fetches only the rows of its answer");
 
 	query(
 		$node, qq{
@@ -96,6 +97,27 @@ for my $class (sort keys %CLASSES)
 		as_sorted("SELECT $distance (SELECT v FROM lengths WHERE id = 2) FROM lengths ORDER BY 1 LIMIT 20",
 			"$class: $bits bits");
 	}
+
+	# The longest strings that are held whole, whose fast nodes would not fit a page, and longer ones.
+	for my $case ([ 2016, $class, 'builder = partitions' ], [ 2016, $class, 'builder = insertion, m = 40' ],
+		[ 2016, $class, 'layout = fast, graph = taumg' ], [ 2017, 'plain', 'coding = plain' ])
+	{
+		my ($bits, $coding, $options) = @$case;
+
+		query(
+			$node, qq{
+			DROP TABLE IF EXISTS long;
+			CREATE TABLE long AS
+				SELECT id, binary_quantize(embedding(id, $bits))::bit($bits) AS v FROM generate_series(1, 1200) id;
+			CREATE INDEX long_v ON long USING flash_hnsw (v bit_${class}_ops) WITH ($options);
+			INSERT INTO long SELECT -id, v >> 1 FROM long WHERE id <= 50;
+			DELETE FROM long WHERE id % 7 = 0;
+			VACUUM long});
+		is(stat_of($node, 'long_v', 'coding, layout'), "$coding|compact", "$class: $bits bits with $options");
+		checks_clean($node, 'long_v');
+		cmp_ok(query($node, "SELECT flash_hnsw_recall('long_v', ARRAY(SELECT v FROM long LIMIT 30))"),
+			'>=', 0.95, "$class: their recall");
+	}
 }
 
 # The signs find candidates, and the vectors rank them. The expression needs no cast.
@@ -110,8 +132,26 @@ my $reranked = q{
 uses_index($node, $reranked, 'binary_quantize uses the index', $FORCE_INDEX =~ s/enable_sort = off/enable_sort = on/r);
 is(query($node, $reranked), 77, 'and finds the row itself');
 
+# The index knows these distances. A user from whom rows may be hidden has them worked out again.
+my $signs = 'SELECT binary_quantize(v) <~> binary_quantize(embedding(77, 256)) FROM items ORDER BY 1 LIMIT 10';
+query(
+	$node, q{
+	CREATE ROLE reader;
+	GRANT SELECT ON items TO reader;
+	ALTER TABLE items ENABLE ROW LEVEL SECURITY;
+	CREATE POLICY everything ON items USING (true)});
+as_sorted("$signs * 200", 'distances from the index');
+like(query($node, "$FORCE_INDEX EXPLAIN ANALYZE $signs"), qr/Rows Reranked: 0$/m, 'no vector is read for them');
+like(query($node, "SET ROLE reader; $FORCE_INDEX EXPLAIN ANALYZE $signs"), qr/Rows Reranked: 10$/m, 'but under a policy');
+
 query($node, 'ALTER INDEX items_signs SET (layout = fast); REINDEX INDEX items_signs');
 is(stat_of($node, 'items_signs', 'layout'), 'fast', 'the fast layout can be had');
+checks_clean($node, 'items_signs');
+
+my (undef, undef, $warning) =
+  $node->psql('postgres', 'ALTER INDEX items_signs SET (subspaces = 16); REINDEX INDEX items_signs');
+like($warning, qr/coding, subspaces and pca_dims do not apply/, 'options for codes are said to be ignored');
+is(stat_of($node, 'items_signs', 'code_bytes'), 32, 'and are');
 
 query(
 	$node, q{

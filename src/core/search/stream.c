@@ -183,7 +183,9 @@ static void
 rerank_next(FlashStream *stream)
 {
 	FlashRanked candidate = take_candidate(stream);
-	double distance;
+	bool is_exact =
+		stream->search->probe.format.bits == FLASH_EXACT_BITS && isfinite(candidate.key);
+	double distance = is_exact ? candidate.key : NAN;
 
 	if (!stream->source->rerank(stream, candidate.row, &distance))
 	{

@@ -26,7 +26,10 @@ typedef struct FlashStream FlashStream;
 
 typedef struct FlashStreamSource
 {
-	/* Find a row's true distance, which may be NaN. Returns false if the row is not wanted. */
+	/*
+	 * Find a row's true distance, which may be NaN. If its sketch is exact, *distance is that
+	 * already, and otherwise NaN. Returns false if the row is not wanted.
+	 */
 	bool (*rerank)(FlashStream *stream, FlashRowId row, double *distance);
 
 	/*

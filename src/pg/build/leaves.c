@@ -4,8 +4,14 @@
 #include "core/build/carve.h"
 #include "pg/build/leaves.h"
 
-/* With fewer groups for each participant, one finishes long after the others. */
-#define GROUPS_PER_PARTICIPANT 6
+/* A group's rows are read at random, and miss the caches less if it is a small part of them all. */
+#define MIN_GROUPS 12
+
+/*
+ * A group takes at most this part of each participant's share of the leaders that are left. So the
+ * last are small, and all participants finish together.
+ */
+#define TAPER 2
 
 /* Groups and leaders differ in size, so the mean one is given this share of the memory. */
 #define GROUP_SHARE 0.7
@@ -20,7 +26,8 @@ typedef struct Layer
 {
 	int leaders; /* to be drawn; there may prove to be fewer */
 	int first_group;
-	int groups;
+	int *group_of;      /* each leader */
+	int *first_leaders; /* of each of the layer's groups, and then their end */
 } Layer;
 
 typedef struct Leaves
@@ -50,16 +57,25 @@ leaders_of(const Leaves *leaves, const void *record)
 	return (uint16 *) ((const uint8 *) record + leaves->outline_size);
 }
 
-static inline int
-group_of(const Layer *layer, int leader)
+/* Cut a layer's leaders into groups of up to `most`. Returns how many that makes. */
+static int
+form_groups(Layer *layer, int most, int participants)
 {
-	return layer->first_group + leader * layer->groups / layer->leaders;
-}
+	int groups = 0;
 
-static inline int
-first_leader_of(const Layer *layer, int group)
-{
-	return FLASH_DIVIDE_UP((group - layer->first_group) * layer->leaders, layer->groups);
+	layer->group_of = palloc(sizeof(int) * layer->leaders);
+	layer->first_leaders = palloc(sizeof(int) * (layer->leaders + 1));
+	for (int leader = 0; leader < layer->leaders; groups++)
+	{
+		int left = layer->leaders - leader;
+		int size = participants > 1 ? FLASH_DIVIDE_UP(left, TAPER * participants) : left;
+
+		layer->first_leaders[groups] = leader;
+		for (int end = leader + Min(size, most); leader < end; leader++)
+			layer->group_of[leader] = layer->first_group + groups;
+	}
+	layer->first_leaders[groups] = layer->leaders;
+	return groups;
 }
 
 /* Returns the number of groups in all. Where memory is short, more leaders make smaller shares. */
@@ -82,10 +98,9 @@ plan_layers(Leaves *leaves, size_t memory)
 		if (layer->leaders > 1)
 			layer->leaders = (int) Min(Max(layer->leaders, loads / LEADER_SHARE), most_leaders);
 		layer->first_group = groups;
-		layer->groups = (int) Min(
-			Max(loads / GROUP_SHARE + 1, level == 0 ? GROUPS_PER_PARTICIPANT * participants : 1),
-			layer->leaders);
-		groups += layer->groups;
+		groups += form_groups(
+			layer, (int) Max(layer->leaders / Max(loads / GROUP_SHARE + 1, MIN_GROUPS), 1),
+			participants);
 	}
 	return groups;
 }
@@ -178,7 +193,7 @@ distribute(Leaves *leaves, const Layer *layer, const FlashOutline *row, const Fl
 		void *record;
 		int same = 0;
 
-		groups[i] = group_of(layer, leaders[i]);
+		groups[i] = layer->group_of[leaders[i]];
 		while (groups[same] != groups[i])
 			same++;
 		if (same < i)
@@ -259,8 +274,8 @@ static void
 carve_records(Leaves *leaves, int group, const uint8 *records, size_t count)
 {
 	const Layer *layer = &leaves->layers[leaves->level];
-	uint32 first = first_leader_of(layer, group);
-	uint32 leaders = first_leader_of(layer, group + 1) - first;
+	uint32 first = layer->first_leaders[group - layer->first_group];
+	uint32 leaders = layer->first_leaders[group - layer->first_group + 1] - first;
 	int fanout = leaves->carver.carving.fanouts[0];
 	size_t size = leaves->groups.record_size;
 	size_t *ends = palloc0(sizeof(size_t) * (leaders + 2));

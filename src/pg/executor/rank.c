@@ -121,6 +121,18 @@ is_wanted(FlashScanState *state, double distance)
 	return true;
 }
 
+/*
+ * An exact sketch spares evaluating an expression, which may read a vector from TOAST. But others
+ * have worked out what the index holds, so it serves only a user who may read the whole table.
+ */
+static bool
+can_take_from_index(FlashScanState *state, double distance)
+{
+	FlashExpression *expression = state->reranker->expression;
+
+	return !isnan(distance) && expression != NULL && !flash_expression_is_private(expression);
+}
+
 bool
 flash_rank_candidate(FlashStream *stream, FlashRowId row, double *distance)
 {
@@ -140,9 +152,12 @@ flash_rank_candidate(FlashStream *stream, FlashRowId row, double *distance)
 		flash_read_candidates_ahead(state->reranker, &stream->search->candidates.heap);
 	if (!flash_fetch_row(state->reranker, tid) || !passes_filter(state))
 		return false;
-	measure(state, distance);
+	if (!can_take_from_index(state, *distance))
+	{
+		measure(state, distance);
+		state->stats.work += state->stats.toasted ? FLASH_DETOAST_WORK : 0;
+	}
 	state->stats.passed++;
-	state->stats.work += state->stats.toasted ? FLASH_DETOAST_WORK : 0;
 	if (is_wanted(state, *distance))
 		return true;
 	state->stats.too_near++;

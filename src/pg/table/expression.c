@@ -143,16 +143,23 @@ flash_expression_has_borrowed_rights(const FlashExpression *expression)
 	return expression != NULL && expression->has_borrowed_rights;
 }
 
+bool
+flash_expression_is_private(FlashExpression *expression)
+{
+	if (expression->user != GetUserId())
+		adopt_user(expression, GetUserId());
+	return expression->in_private;
+}
+
 Datum
 flash_expression_value(FlashExpression *expression, bool *is_null)
 {
+	bool is_private = flash_expression_is_private(expression);
 	MemoryContext caller;
 
-	if (expression->user != GetUserId())
-		adopt_user(expression, GetUserId());
 	ResetPerTupleExprContext(expression->executor);
 	caller = MemoryContextSwitchTo(GetPerTupleMemoryContext(expression->executor));
-	if (expression->in_private)
+	if (is_private)
 		evaluate_in_private(expression);
 	else
 		evaluate(expression);

@@ -28,6 +28,9 @@ extern void flash_expression_keep_private(FlashExpression *expression);
  */
 extern bool flash_expression_has_borrowed_rights(const FlashExpression *expression);
 
+/* Would it run as the owner, for the current user? */
+extern bool flash_expression_is_private(FlashExpression *expression);
+
 /* The value lasts until the next call. */
 extern Datum flash_expression_value(FlashExpression *expression, bool *is_null);
 

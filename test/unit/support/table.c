@@ -133,6 +133,19 @@ flash_table_choosing(FlashVectors vectors, const FlashMetric *metric, bool offse
 }
 
 FlashTable *
+flash_table_of_bits(FlashVectors vectors, const FlashMetric *metric)
+{
+	FlashCoding coding = flash_bit_coding(metric);
+	FlashTable *table = sketch_table(vectors, metric, coding);
+	FlashTraining training = {.dimensions = vectors.dimensions};
+
+	training.codes[coding].most =
+		flash_codings[coding]->fixed_subspaces(table->space.coordinates, 0);
+	train(table, training);
+	return table;
+}
+
+FlashTable *
 flash_table(FlashSpread spread, int rows, int dimensions, const FlashMetric *metric)
 {
 	FlashTable *table = flash_table_sketch(flash_vectors(spread, rows, dimensions), metric);

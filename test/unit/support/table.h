@@ -35,6 +35,9 @@ extern FlashTable *flash_table(FlashSpread spread, int rows, int dimensions,
 extern FlashTable *flash_table_choosing(FlashVectors vectors, const FlashMetric *metric,
 										bool offsets);
 
+/* The same for vectors of zeros and ones, under a metric of bits. */
+extern FlashTable *flash_table_of_bits(FlashVectors vectors, const FlashMetric *metric);
+
 /* With no model, and the sketches that an untrained index has. */
 extern FlashTable *flash_table_untrained(FlashVectors vectors, const FlashMetric *metric);
 
