@@ -199,6 +199,19 @@ place_of(const FlashCodeCache *cache, FlashNodeId id)
 static void
 gather_group(FlashGraph *graph, const FlashNodeId *ids, int count, uint8 *block)
 {
+	size_t width = graph->store.layout.code_bytes;
+	uint8 read[FLASH_GROUP_LANES * FLASH_MAX_CODE_BYTES];
+	const uint8 *codes[FLASH_GROUP_LANES];
+
+	for (int lane = 0; lane < count; lane++)
+		codes[lane] = read + width * lane;
+	read_codes(graph, ids, count, read);
+	flash_block_fill(graph->computer.kernels, block, codes, count, (int) width);
+}
+
+static void
+gather_through_cache(FlashGraph *graph, const FlashNodeId *ids, int count, uint8 *block)
+{
 	FlashCodeCache *cache = graph->code_cache;
 	size_t width = graph->store.layout.code_bytes;
 	uint8 read[FLASH_GROUP_LANES * FLASH_MAX_CODE_BYTES];
@@ -206,7 +219,7 @@ gather_group(FlashGraph *graph, const FlashNodeId *ids, int count, uint8 *block)
 	FlashNodeId missing[FLASH_GROUP_LANES] = {0};
 	int misses = 0;
 
-	for (int lane = 0; lane < count && cache != NULL && cache->places > CACHED_CODES; lane++)
+	for (int lane = 0; lane < count && cache->places > CACHED_CODES; lane++)
 	{
 		size_t place = place_of(cache, ids[lane]);
 
@@ -216,8 +229,8 @@ gather_group(FlashGraph *graph, const FlashNodeId *ids, int count, uint8 *block)
 	}
 	for (int lane = 0; lane < count; lane++)
 	{
-		size_t place = cache != NULL ? place_of(cache, ids[lane]) : 0;
-		bool is_cached = cache != NULL && cache->ids[place] == ids[lane];
+		size_t place = place_of(cache, ids[lane]);
+		bool is_cached = cache->ids[place] == ids[lane];
 
 		codes[lane] = is_cached ? cache->codes + width * place : read + width * misses;
 		missing[misses] = ids[lane];
@@ -226,7 +239,7 @@ gather_group(FlashGraph *graph, const FlashNodeId *ids, int count, uint8 *block)
 	read_codes(graph, missing, misses, read);
 	flash_block_fill(graph->computer.kernels, block, codes, count, (int) width);
 
-	for (int i = 0; i < misses && cache != NULL; i++)
+	for (int i = 0; i < misses; i++)
 	{
 		size_t place = place_of(cache, missing[i]);
 
@@ -241,8 +254,15 @@ flash_gather_codes(FlashStore *store, const FlashNodeId *ids, int count)
 	FlashGraph *graph = (FlashGraph *) store;
 
 	for (int first = 0; first < count; first += FLASH_GROUP_LANES)
-		gather_group(graph, ids + first, Min(count - first, FLASH_GROUP_LANES),
-					 graph->gathered + (size_t) first * store->layout.code_bytes);
+	{
+		int lanes = Min(count - first, FLASH_GROUP_LANES);
+		uint8 *block = graph->gathered + (size_t) first * store->layout.code_bytes;
+
+		if (graph->code_cache != NULL)
+			gather_through_cache(graph, ids + first, lanes, block);
+		else
+			gather_group(graph, ids + first, lanes, block);
+	}
 	return graph->gathered;
 }
 
