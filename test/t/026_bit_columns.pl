@@ -132,17 +132,25 @@ my $reranked = q{
 uses_index($node, $reranked, 'binary_quantize uses the index', $FORCE_INDEX =~ s/enable_sort = off/enable_sort = on/r);
 is(query($node, $reranked), 77, 'and finds the row itself');
 
-# The index knows these distances. A user from whom rows may be hidden has them worked out again.
+# The index knows these distances.
 my $signs = 'SELECT binary_quantize(v) <~> binary_quantize(embedding(77, 256)) FROM items ORDER BY 1 LIMIT 10';
+as_sorted("$signs * 200", 'distances from the index');
+like(query($node, "$FORCE_INDEX EXPLAIN ANALYZE $signs"), qr/Rows Reranked: 0$/m, 'no vector is read for them');
+
+# It does not tell them to a role that could not have worked them out.
 query(
 	$node, q{
 	CREATE ROLE reader;
-	GRANT SELECT ON items TO reader;
-	ALTER TABLE items ENABLE ROW LEVEL SECURITY;
-	CREATE POLICY everything ON items USING (true)});
-as_sorted("$signs * 200", 'distances from the index');
-like(query($node, "$FORCE_INDEX EXPLAIN ANALYZE $signs"), qr/Rows Reranked: 0$/m, 'no vector is read for them');
-like(query($node, "SET ROLE reader; $FORCE_INDEX EXPLAIN ANALYZE $signs"), qr/Rows Reranked: 10$/m, 'but under a policy');
+	CREATE TABLE secrets AS SELECT id, v FROM hamming WHERE id BETWEEN 1 AND 1500;
+	ALTER TABLE secrets ADD PRIMARY KEY (id);
+	CREATE FUNCTION secret_of(wanted int) RETURNS bit varying LANGUAGE plpgsql IMMUTABLE
+		AS 'BEGIN RETURN (SELECT v FROM public.secrets WHERE id = wanted); END';
+	CREATE TABLE holders AS SELECT id FROM secrets;
+	CREATE INDEX ON holders USING flash_hnsw ((secret_of(id)::bit(250)) bit_hamming_ops);
+	GRANT SELECT ON holders TO reader});
+my $secret = 'SELECT secret_of(id)::bit(250) <~> 0::bit(250) FROM holders ORDER BY 1 LIMIT 3';
+uses_index($node, $secret, 'an index on a function that reads a table', $FORCE_INDEX);
+like(error_of($node, "SET ROLE reader; $FORCE_INDEX $secret"), qr/permission denied for table secrets/, 'keeps its secrets');
 
 query($node, 'ALTER INDEX items_signs SET (layout = fast); REINDEX INDEX items_signs');
 is(stat_of($node, 'items_signs', 'layout'), 'fast', 'the fast layout can be had');

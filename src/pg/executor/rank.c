@@ -122,15 +122,16 @@ is_wanted(FlashScanState *state, double distance)
 }
 
 /*
- * An exact sketch spares evaluating an expression, which may read a vector from TOAST. But others
- * have worked out what the index holds, so it serves only a user who may read the whole table.
+ * An exact sketch spares evaluating an expression, which may read a vector from TOAST. But the
+ * index was filled with other roles' rights, and a threshold evaluates the expression in any case.
  */
 static bool
 can_take_from_index(FlashScanState *state, double distance)
 {
 	FlashExpression *expression = state->reranker->expression;
 
-	return !isnan(distance) && expression != NULL && !flash_expression_is_private(expression);
+	return !isnan(distance) && expression != NULL && state->threshold_conditions == NULL &&
+		   flash_expression_needs_no_rights(expression);
 }
 
 bool

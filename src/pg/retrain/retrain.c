@@ -274,7 +274,8 @@ begin_build(Retraining *retraining, const FlashSpec *spec, int memory)
 	FlashGraph *old = &retraining->old;
 	FlashBuildShared *shared = palloc(flash_shared_size(spec, 1));
 
-	if (old->model == NULL || flash_has_drifted(&old->meta.current) ||
+	if (old->model == NULL ||
+		(flash_has_drifted(&old->meta.current) && !old->model->methods->of_bits) ||
 		flash_layout_for(spec, NULL).sketch.bits != old->store.layout.sketch.bits)
 		retraining->resketcher = flash_resketcher_create(old);
 	flash_shared_init(

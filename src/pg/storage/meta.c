@@ -46,6 +46,16 @@ flash_meta_create(Relation index, ForkNumber fork, int dimensions)
 	UnlockReleaseBuffer(buffer);
 }
 
+static bool
+suits_column(Relation index, const FlashMeta *meta)
+{
+	const FlashMetric *metric = flash_column(index).metric;
+
+	if (flash_space_is_of_bits(metric, meta->dimensions))
+		return meta->current.coding == flash_bit_coding(metric);
+	return !flash_codings[meta->current.coding]->of_bits;
+}
+
 /* The version is looked at first, since a later format may differ in everything else. */
 static Buffer
 lock_meta(Relation index, int mode)
@@ -71,10 +81,9 @@ lock_meta(Relation index, int mode)
 	if (declared > 0 && meta->dimensions != declared)
 		flash_report_fault(index, FLASH_META_BLOCK,
 						   "The metapage and the column differ in their dimensions");
-	if (flash_codings[meta->current.coding]->of_bits &&
-		!flash_space_is_of_bits(flash_column(index).metric, meta->dimensions))
+	if (flash_is_trained(&meta->current) && !suits_column(index, meta))
 		flash_report_fault(index, FLASH_META_BLOCK,
-						   "The metapage and the column differ in their type");
+						   "The metapage's coding does not suit the column");
 	if (memcmp(meta->key_widths, key_widths, sizeof(key_widths)) != 0)
 		flash_report_fault(index, FLASH_META_BLOCK,
 						   "The metapage and the index differ in their key columns");

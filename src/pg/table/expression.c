@@ -19,6 +19,8 @@ struct FlashExpression
 	EState *executor;
 	bool always_private;
 	bool has_borrowed_rights;
+	bool is_examined;
+	bool needs_no_rights; /* once it is examined */
 
 	/* Decided for one user. Another may fetch from the same cursor. */
 	Oid user;
@@ -144,22 +146,24 @@ flash_expression_has_borrowed_rights(const FlashExpression *expression)
 }
 
 bool
-flash_expression_is_private(FlashExpression *expression)
+flash_expression_needs_no_rights(FlashExpression *expression)
 {
-	if (expression->user != GetUserId())
-		adopt_user(expression, GetUserId());
-	return expression->in_private;
+	if (!expression->is_examined)
+		expression->needs_no_rights = flash_calls_only_c(expression->index);
+	expression->is_examined = true;
+	return expression->needs_no_rights;
 }
 
 Datum
 flash_expression_value(FlashExpression *expression, bool *is_null)
 {
-	bool is_private = flash_expression_is_private(expression);
 	MemoryContext caller;
 
+	if (expression->user != GetUserId())
+		adopt_user(expression, GetUserId());
 	ResetPerTupleExprContext(expression->executor);
 	caller = MemoryContextSwitchTo(GetPerTupleMemoryContext(expression->executor));
-	if (is_private)
+	if (expression->in_private)
 		evaluate_in_private(expression);
 	else
 		evaluate(expression);

@@ -28,8 +28,8 @@ extern void flash_expression_keep_private(FlashExpression *expression);
  */
 extern bool flash_expression_has_borrowed_rights(const FlashExpression *expression);
 
-/* Would it run as the owner, for the current user? */
-extern bool flash_expression_is_private(FlashExpression *expression);
+/* Would it give the same value, and no error, whoever ran it? */
+extern bool flash_expression_needs_no_rights(FlashExpression *expression);
 
 /* The value lasts until the next call. */
 extern Datum flash_expression_value(FlashExpression *expression, bool *is_null);

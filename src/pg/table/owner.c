@@ -86,6 +86,15 @@ find_callees(Node *node, void *context)
 	return expression_tree_walker(node, find_callees, context);
 }
 
+bool
+flash_calls_only_c(Relation index)
+{
+	Callees callees = {0};
+
+	find_callees((Node *) flash_index_expressions(index), &callees);
+	return !callees.any;
+}
+
 /* Whether the role that chose the session's search path and temporary objects has these rights. */
 static bool
 session_acts_for(Oid role)

@@ -27,6 +27,9 @@ typedef struct FlashOwner
  */
 extern FlashOwner flash_owner_of(Relation heap, Relation index, bool is_maintenance);
 
+/* Are the functions of its expressions all in C? They then look up no name, and need no rights. */
+extern bool flash_calls_only_c(Relation index);
+
 /* Call `work` as the owner. After an error, the (sub)transaction's abort restores the caller. */
 extern void flash_run_as_owner(const FlashOwner *owner, void (*work)(void *), void *argument);
 
