@@ -71,8 +71,8 @@ test_locality(const FlashTable *table)
 static void
 test_regions(const FlashTable *table)
 {
-	FlashRegions *regions = flash_alloc(
-		flash_regions_size(&(FlashLayout){.own_code_bytes = table->model.own_code_bytes}));
+	FlashRegions *regions = flash_alloc(flash_regions_size(&(FlashLayout){
+		.code_bytes = table->model.code_bytes, .own_code_bytes = table->model.own_code_bytes}));
 	int sizes[FLASH_MAX_REGIONS] = {0};
 	uint8_t assigned[ROWS];
 

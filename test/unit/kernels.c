@@ -38,6 +38,8 @@ check_lookup(const FlashKernels *kernels, int code_bytes, uint32_t wanted, int r
 	int truth[FLASH_GROUP_LANES] = {0};
 	uint8_t code[FLASH_MAX_CODE_BYTES];
 
+	for (size_t i = 0; i < flash_table_size(code_bytes); i++)
+		table[i] = FLASH_MIN(table[i], (INT16_MAX - 1) / (2 * code_bytes));
 	for (int lane = 0; lane < (int) lanes; lane++)
 	{
 		flash_block_get(group, lane, code, code_bytes);

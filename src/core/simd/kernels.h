@@ -55,7 +55,8 @@ typedef struct FlashKernels
 	/*
 	 * Sum the table entries that each code of a group picks. Returns the `wanted` lanes whose
 	 * sum is below `bound`, at most INT16_MAX. `sums` has room for a group; only its wanted
-	 * lanes are defined. The second batch is not read unless one of its lanes is wanted.
+	 * lanes are defined. The second batch is not read unless one of its lanes is wanted. A code
+	 * of over 256 subspaces needs entries small enough for its sums to have 15 bits.
 	 */
 	uint32_t (*lookup)(const uint8_t *table, const uint8_t *group, int code_bytes, uint32_t wanted,
 					   int bound, uint16_t *sums);

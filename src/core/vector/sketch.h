@@ -121,8 +121,10 @@ extern double flash_sketch_product(FlashSketchFormat format, const FlashSketch *
 extern void flash_sketch_unpack(FlashSketchFormat format, const FlashSketch *sketch,
 								uint8_t *levels);
 
-/* The median of each coordinate of some uncentred sketches, which no outlier can move. The centre
- * of bits is zero. */
+/*
+ * The median of each coordinate of some uncentred sketches, which no outlier can move. The centre
+ * of bits is zero.
+ */
 extern void flash_sketch_centre(const FlashSpace *space, const FlashSketchArray *sketches,
 								FlashPoint *centre);
 
