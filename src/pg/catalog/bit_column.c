@@ -93,18 +93,6 @@ jaccard_to_square(double distance)
 	return distance <= 1 ? 2 * distance / (2 - distance) : INFINITY;
 }
 
-static double
-hamming_from_overlap(int both, int either)
-{
-	return either - both;
-}
-
-static double
-jaccard_from_overlap(int both, int either)
-{
-	return 1 - (double) both / Max(either, 1);
-}
-
 static const FlashColumnType bit_type = {
 	.values = bit_values, .check_same_dimensions = flash_check_same_bits, .packed = true};
 static const FlashColumnType set_type = {
@@ -112,11 +100,11 @@ static const FlashColumnType set_type = {
 
 static const FlashMetric hamming_metric = {.from_square = hamming_from_square,
 										   .to_square = hamming_to_square,
-										   .from_overlap = hamming_from_overlap};
+										   .from_overlap = flash_hamming_from_overlap};
 static const FlashMetric jaccard_metric = {.normalised = true,
 										   .from_square = jaccard_from_square,
 										   .to_square = jaccard_to_square,
-										   .from_overlap = jaccard_from_overlap};
+										   .from_overlap = flash_jaccard_from_overlap};
 
 FLASH_SUPPORT_FUNCTION(flash_hnsw_bit_format, type, bit_type)
 FLASH_SUPPORT_FUNCTION(flash_hnsw_set_format, type, set_type)

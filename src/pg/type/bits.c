@@ -12,8 +12,8 @@
 /* The positions at which both of two strings have a one, and those at which either has. */
 typedef struct Overlap
 {
-	uint64 both;
-	uint64 either;
+	int both;
+	int either;
 } Overlap;
 
 void
@@ -22,6 +22,19 @@ flash_check_same_bits(int a, int b)
 	if (a != b)
 		ereport(ERROR, errcode(ERRCODE_DATA_EXCEPTION),
 				errmsg("cannot compare a string of %d bits with one of %d", a, b));
+}
+
+double
+flash_hamming_from_overlap(int both, int either)
+{
+	return either - both;
+}
+
+/* Strings with no one in common are at distance 1, even if neither has any. */
+double
+flash_jaccard_from_overlap(int both, int either)
+{
+	return 1 - (double) both / Max(either, 1);
 }
 
 /* The server keeps the unused bits of a string's last byte zero. */
@@ -62,15 +75,14 @@ flash_bit_hamming_distance(PG_FUNCTION_ARGS)
 {
 	Overlap overlap = overlap_of_arguments(fcinfo);
 
-	PG_RETURN_FLOAT8((double) (overlap.either - overlap.both));
+	PG_RETURN_FLOAT8(flash_hamming_from_overlap(overlap.both, overlap.either));
 }
 
-/* Strings with no one in common are at distance 1, even if neither has any. */
 PG_FUNCTION_INFO_V1(flash_bit_jaccard_distance);
 Datum
 flash_bit_jaccard_distance(PG_FUNCTION_ARGS)
 {
 	Overlap overlap = overlap_of_arguments(fcinfo);
 
-	PG_RETURN_FLOAT8(1 - (double) overlap.both / (double) Max(overlap.either, 1));
+	PG_RETURN_FLOAT8(flash_jaccard_from_overlap(overlap.both, overlap.either));
 }
