@@ -137,15 +137,21 @@ sub tid_entry_at
 	return $leaf + $DIRECTORY{child}[0] + 6 * ($id % $TIDS_PER_LEAF);
 }
 
+# The originals of these codings index the signs of the vectors.
+my %BIT_OPERATORS = (hamming => '<~>', jaccard => '<%>');
+
 sub create_table
 {
-	my ($table) = @_;
+	my ($table, $original) = @_;
+	my $index =
+	  $BIT_OPERATORS{ $original // '' }
+	  ? "(binary_quantize(v) bit_${original}_ops) WITH (m = 4, ef_construction = 16)"
+	  : '(v vector_cosine_ops) WITH (m = 4, ef_construction = 16, subspaces = 16)';
 
 	return qq{
 		SELECT vector_dims(plain_vector(0)) AS dimensions \\gset
 		CREATE TABLE $table (id bigint, v vector(:dimensions));
-		CREATE INDEX ${table}_v ON $table USING flash_hnsw (v vector_cosine_ops)
-			WITH (m = 4, ef_construction = 16, subspaces = 16);};
+		CREATE INDEX ${table}_v ON $table USING flash_hnsw $index;};
 }
 
 sub files_of
@@ -182,9 +188,9 @@ sub make_coded_original
 {
 	my ($node, $coding) = @_;
 
-	use_coding($node, $coding);
+	use_coding($node, $coding) unless $BIT_OPERATORS{$coding};
 	query(
-		$node, create_table("coded_$coding") . qq{
+		$node, create_table("coded_$coding", $coding) . qq{
 		ALTER INDEX coded_${coding}_v RESET (subspaces);
 		INSERT INTO coded_$coding SELECT i, mixed_vector(i) FROM generate_series(1, 1300) AS i;
 		VACUUM FREEZE coded_$coding});
@@ -199,7 +205,7 @@ sub make_copies
 	my $checksums = query($node, 'SHOW data_checksums') eq 'on';
 
 	$_->{table} = 'copy' . $copies++ for @cases;
-	query($node, join '', map { create_table($_->{table}) } @cases);
+	query($node, join '', map { create_table($_->{table}, $_->{original}) } @cases);
 	my @files = files_of($node, map { $_->{table} } @cases);
 
 	$node->stop;
@@ -222,15 +228,23 @@ sub make_copies
 # that names the index and suggests REINDEX, or whatever else came of it.
 sub outcomes
 {
-	my ($node, $table) = @_;
+	my ($node, $table, $original) = @_;
+	my $operator = $BIT_OPERATORS{ $original // '' };
+	my $scan = sub {
+		my ($query, $limit) = @_;
+
+		return "SELECT scanned_ids('$table', $query" . ($limit ? ", $limit)" : ')') unless $operator;
+		return "$FORCE_INDEX SELECT sum(id) FROM (SELECT id FROM $table "
+		  . "ORDER BY binary_quantize(v) $operator (SELECT binary_quantize(${query}::vector)) LIMIT @{[ $limit // 9999 ]}) found";
+	};
 	my @uses = (
 		check => "SELECT flash_hnsw_check('${table}_v')",
-		scan => "SELECT scanned_ids('$table', plain_vector(1))",
-		unordered => "SELECT scanned_ids('$table', NULL)",
+		scan => $scan->('plain_vector(1)'),
+		unordered => $scan->('NULL'),
 		stats => "SELECT flash_hnsw_stats('${table}_v')",
 		insert => "INSERT INTO $table SELECT i, mixed_vector(i) FROM generate_series(2000, 2039) i",
 		vacuum => "DELETE FROM $table WHERE id % 11 = 2; VACUUM $table",
-		nearest => "SELECT scanned_ids('$table', plain_vector(2), 10)");
+		nearest => $scan->('plain_vector(2)', 10));
 	my $script = "\\set VERBOSITY verbose\nSET statement_timeout = '2min';\n";
 	my %outcomes;
 

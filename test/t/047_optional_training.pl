@@ -266,6 +266,15 @@ for my $library (qw(libopenblas.so.0 liblapacke.so.3))
 		like($error, qr/ERROR: .*without OpenBLAS.*\Q$library\E.*libopenblas0 and liblapacke/s,
 			"without $library, the error names the packages");
 	}
+	is( error_of(
+			$node, q{
+			SET temp_file_limit = -1;
+			CREATE TEMP TABLE signs (v bit(16));
+			CREATE INDEX grown ON signs USING flash_hnsw (v bit_hamming_ops);
+			INSERT INTO signs SELECT id::bit(16) FROM generate_series(1, 1200) id;
+			CREATE INDEX built ON signs USING flash_hnsw (v bit_jaccard_ops)}),
+		'',
+		'bit strings are trained without it');
 }
 
 done_testing();

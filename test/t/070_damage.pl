@@ -99,6 +99,7 @@ my @SEEN_BY_SCANS = (
 	[ 'a newer format', in_meta(version => 3), 'has format version 3' ],
 	[ 'impossible dimensions', in_meta(dimensions => -1), 'impossible number of dimensions' ],
 	[ 'wrong dimensions', in_meta(dimensions => 15), 'differ in their dimensions' ],
+	[ 'a coding of bits for vectors', in_meta(coding => 3), 'does not suit the column|impossible graph' ],
 	[ 'a future generation', in_meta(number => 99), 'impossible graph' ],
 	[ 'too many neighbours', in_meta(capacity => 201), 'impossible graph' ],
 	[ 'a wrong node size', in_meta(capacity => 12), 'A node has|entry is not in the graph' ],

@@ -88,7 +88,7 @@ sub survives
 	make_copies($node, @cases);
 	for my $case (@cases)
 	{
-		my %outcomes = outcomes($node, $case->{table});
+		my %outcomes = outcomes($node, $case->{table}, $case->{original});
 
 		is_deeply([ grep { !/^(ok$|corrupted)/ } values %outcomes ], [], "seed $SEED: $case->{name}");
 		$seen{$_}{ $outcomes{$_} eq 'ok' } = 1 for keys %outcomes;
@@ -98,11 +98,12 @@ sub survives
 make_originals($node);
 srand $SEED;
 survives(@KINDS);
-for my $coding (qw(direction offset))
+for my $coding (qw(direction offset hamming jaccard))
 {
 	make_coded_original($node, $coding);
 	survives([ $coding => 'nodes', in_pages('nodes', $PAGE - 24, 40) ]);
 }
+survives([ jaccard => 'the metapage', in_pages('meta', 192, 1) ]);
 is(keys %{ $seen{$_} }, 2, "$_ both finished and failed") for sort keys %seen;
 
 done_testing();

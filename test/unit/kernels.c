@@ -197,23 +197,26 @@ test_merge(const FlashKernels *kernels)
 static void
 check_multiply(const FlashKernels *kernels, int count, int bits, int rows, int columns, int round)
 {
-	size_t bytes = sizeof(int32_t) * count * rows;
+	int padded = flash_padded_rows(rows);
+	size_t bytes = sizeof(int32_t) * count * padded;
+	uint32_t certain = bits == FLASH_NARROW_BITS ? UINT16_MAX : UINT32_MAX;
 	uint8_t *inputs = make_bytes((size_t) count * columns, (1 << bits) - 1, round == 1 ? 0 : round);
-	int8_t *weights = flash_alloc((size_t) rows * columns);
+	int8_t *weights = flash_alloc((size_t) padded * columns);
 	int32_t *products = flash_alloc(bytes);
 	int32_t *wanted = flash_alloc(bytes);
 	int row = below(rows);
 	int32_t last = 0;
 
-	for (int i = 0; i < rows * columns; i++)
+	for (int i = 0; i < padded * columns; i++)
 		weights[i] = (int8_t) (round < 2 ? (1 - 2 * round) * FLASH_MAX_WEIGHT
 										 : below(2 * FLASH_MAX_WEIGHT + 1) - FLASH_MAX_WEIGHT);
 	kernels->multiply(inputs, count, bits, weights, rows, columns, products);
 	scalar->multiply(inputs, count, bits, weights, rows, columns, wanted);
-	EXPECT(memcmp(products, wanted, bytes) == 0);
+	for (int i = 0; i < count * padded; i++)
+		EXPECT(i % padded >= rows || ((products[i] ^ wanted[i]) & certain) == 0);
 	for (int j = 0; j < columns; j++)
 		last += inputs[(count - 1) * columns + j] * weights[flash_weight_offset(row, j, columns)];
-	EXPECT_EQUAL(products[(count - 1) * rows + row], last);
+	EXPECT_EQUAL(wanted[(count - 1) * padded + row], last);
 	flash_free(weights);
 }
 
@@ -224,7 +227,8 @@ test_multiply(const FlashKernels *kernels)
 		for (int round = 0; round < 3; round++)
 		{
 			for (int count = 1; count <= 17; count++)
-				check_multiply(kernels, count, bits, FLASH_PANEL_ROWS * (1 + count % 3),
+				check_multiply(kernels, count, bits,
+							   FLASH_PANEL_ROWS * (1 + count % 3) - 5 * (count % 12),
 							   4 * (18 - count), round);
 			check_multiply(kernels, 5, bits, FLASH_PANEL_ROWS, FLASH_MAX_COORDINATES, round);
 		}

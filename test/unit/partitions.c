@@ -23,11 +23,10 @@ typedef struct Outlines
 } Outlines;
 
 static Outlines *
-outline_table(FlashSpread spread, bool offsets)
+outline_table(FlashVectors vectors, bool offsets)
 {
 	Outlines *outlines = flash_alloc_zero(sizeof(Outlines));
-	const FlashTable *table =
-		flash_table_choosing(flash_vectors(spread, ROWS, DIMENSIONS), &flash_l2_metric, offsets);
+	const FlashTable *table = flash_table_choosing(vectors, &flash_l2_metric, offsets);
 	FlashOutliner outliner;
 	size_t size;
 	uint8_t *memory;
@@ -51,6 +50,21 @@ outline_table(FlashSpread spread, bool offsets)
 	outlines->format = outliner.format;
 	EXPECT_EQUAL(outliner.format.kind == FLASH_OUTLINE_FLOATS, offsets);
 	return outlines;
+}
+
+/* The widest outlines, and some as far apart as they can be, so that their products wrap. */
+static FlashVectors
+opposite_rows(void)
+{
+	FlashVectors vectors = flash_vectors(FLASH_GAUSSIAN, ROWS, FLASH_MAX_OUTLINE_WIDTH);
+
+	for (int row = 1; row < ROWS; row += 2)
+		for (int i = 0; i < vectors.dimensions; i++)
+		{
+			flash_vector(&vectors, row - 1)[i] *= 0.7F + 0.05F * (float) (row % 20);
+			flash_vector(&vectors, row)[i] = -flash_vector(&vectors, row - 1)[i];
+		}
+	return vectors;
 }
 
 static double
@@ -189,7 +203,7 @@ has_nearest_row(const Outlines *outlines, int row)
 static void
 test_carving(FlashSpread spread, bool offsets, double least_share)
 {
-	Outlines *outlines = outline_table(spread, offsets);
+	Outlines *outlines = outline_table(flash_vectors(spread, ROWS, DIMENSIONS), offsets);
 	FlashCarving carving = flash_carving(CAPACITY, 64);
 	const int stride = 25;
 	int found = 0;
@@ -213,8 +227,9 @@ test_carving(FlashSpread spread, bool offsets, double least_share)
 int
 main(void)
 {
-	test_nearest(outline_table(FLASH_EMBEDDED, false));
-	test_nearest(outline_table(FLASH_TIGHT, true));
+	test_nearest(outline_table(flash_vectors(FLASH_EMBEDDED, ROWS, DIMENSIONS), false));
+	test_nearest(outline_table(opposite_rows(), false));
+	test_nearest(outline_table(flash_vectors(FLASH_TIGHT, ROWS, DIMENSIONS), true));
 	test_pools();
 	test_carving(FLASH_EMBEDDED, false, 0.95);
 	test_carving(FLASH_COPIES, false, 0.9);

@@ -25,6 +25,7 @@ typedef struct FlashPanel
 	uint32_t words[FLASH_MAX_OUTLINE_WIDTH][LANES];
 	int32_t squares[LANES];
 	int32_t first_row;
+	int32_t lanes; /* in use */
 
 	/* Where the rows are the candidates: what earlier panels have measured for each later one. */
 	Distances *mirror;
@@ -96,6 +97,7 @@ transpose(Quad *square)
 static void
 fill_panel(FlashPanel *restrict panel, const FlashOutline *const *rows, int count, size_t size)
 {
+	panel->lanes = count;
 	for (int first = 0; first < count; first += 4)
 	{
 		const uint8_t *values[4];
@@ -174,7 +176,7 @@ FLASH_VECTORISED static void
 multiply_bits(FlashPanel *restrict panel, const uint32_t *values, int count, int words)
 {
 	for (int i = 0; i < count; i++, values += words)
-		for (int start = 0; start < LANES; start += HELD_LANES)
+		for (int start = 0; start < panel->lanes; start += HELD_LANES)
 		{
 			uint32_t ones[HELD_LANES] = {0};
 			uint32_t twos[HELD_LANES] = {0};
@@ -221,13 +223,15 @@ products_to_jaccard(FlashPanel *restrict panel, const int32_t *squares, int coun
 		}
 }
 
+/* A product may have wrapped, but no distance is long enough for that to matter. */
 FLASH_VECTORISED static void
 products_to_distances(FlashPanel *restrict panel, const int32_t *squares, int count)
 {
 	for (int i = 0; i < count; i++)
 		for (int lane = 0; lane < LANES; lane++)
-			panel->distances[i][lane] =
-				(float) (panel->squares[lane] + squares[i] - 2 * panel->products[i][lane]);
+			panel->distances[i][lane] = (float) (int32_t) (((uint32_t) panel->squares[lane] +
+															squares[i] - 2 * panel->bits[i][lane]) %
+														   FLASH_OUTLINE_DISTANCES);
 }
 
 /* Some candidates' distances. A lane passes over `skipped` of them, from its own row on. */
@@ -237,6 +241,7 @@ typedef struct Stretch
 	int first;
 	int count;
 	int first_row;
+	int lanes;
 	uint32_t skipped;
 } Stretch;
 
@@ -244,7 +249,7 @@ typedef struct Stretch
 __attribute__((always_inline)) static inline void
 sink(Stretch stretch, FlashNear (*restrict nearest)[LANES], int k)
 {
-	for (int start = 0; start < LANES; start += HELD_LANES)
+	for (int start = 0; start < stretch.lanes; start += HELD_LANES)
 	{
 		FlashNear lists[FLASH_MAX_NEAREST][HELD_LANES];
 
@@ -309,7 +314,7 @@ measure_stretch(const FlashCandidates *candidates, int first, int count)
 	}
 	if (kind == FLASH_OUTLINE_LEVELS)
 		candidates->kernels->multiply(values, count, FLASH_NARROW_BITS, (int8_t *) panel->words,
-									  LANES, width, panel->products[0]);
+									  panel->lanes, width, panel->products[0]);
 	else
 		multiply_bits(panel, (const uint32_t *) values, count, width / 4);
 	if (kind == FLASH_OUTLINE_SETS)
@@ -369,8 +374,12 @@ pass_candidates(const FlashCandidates *candidates, int k, int earlier, FlashNear
 	memset(nearest, 0xff, sizeof(nearest[0]) * k);
 	for (int first = 0; first < candidates->count; first += STRETCH)
 	{
-		Stretch stretch = {(const Distances *) panel->bits, first,
-						   FLASH_MIN(candidates->count - first, STRETCH), first_row, earlier > 0};
+		Stretch stretch = {.distances = (const Distances *) panel->bits,
+						   .first = first,
+						   .count = FLASH_MIN(candidates->count - first, STRETCH),
+						   .first_row = first_row,
+						   .lanes = panel->lanes,
+						   .skipped = earlier > 0};
 
 		if (first < first_row)
 			stretch.distances = (const Distances *) mirror_of(panel, first_row) + first;

@@ -8,11 +8,20 @@
 
 #define TOP_LEVEL ((1 << FLASH_NARROW_BITS) - 1)
 
-/* The levels span so many standard deviations of a row of one unit, on either side. */
+/* The levels span at least so many standard deviations of a row of one unit, on either side. */
 #define DEVIATIONS 3.2F
 
+/* In steps from the middle level. Rounding then adds at most half a step in each coordinate. */
+#define MAX_LEVEL_NORM 172
+#define ROUNDING_NORM 8
+
+_Static_assert(4 * ROUNDING_NORM * ROUNDING_NORM >= FLASH_MAX_OUTLINE_WIDTH &&
+				   4 * (MAX_LEVEL_NORM + ROUNDING_NORM) * (MAX_LEVEL_NORM + ROUNDING_NORM) <
+					   FLASH_OUTLINE_DISTANCES,
+			   "opposite outlines must not seem near");
+
 /* In units. Farther rows are pulled in: as levels they would lose their direction to clipping. */
-#define MAX_LEVEL_REACH 1.5
+#define MAX_LEVEL_REACH 1.5F
 #define MAX_FLOAT_REACH 1e8
 
 /* Most rows are shorter than a unit, and so come out longer than this. */
@@ -48,8 +57,11 @@ flash_outliner_init(FlashOutliner *outliner, const FlashModel *model, FlashOutli
 FLASH_VECTORISED static int32_t
 round_to_levels(const float *values, int width, float scale, uint8_t *restrict levels)
 {
+	float norm = sqrtf(flash_dot(values, values, width));
 	int32_t square = 0;
 
+	if (norm * scale > MAX_LEVEL_NORM)
+		scale = MAX_LEVEL_NORM / norm;
 	for (int i = 0; i < width; i++)
 	{
 		int32_t level = (int32_t) (values[i] * scale + (TOP_LEVEL + 1) / 2.0F);
@@ -84,7 +96,8 @@ flash_outline(const FlashOutliner *outliner, const FlashSketchArray *sketches, v
 			  size_t stride)
 {
 	int width = outliner->format.width;
-	float steps_per_unit = sqrtf((float) width) * (TOP_LEVEL + 1) / (2 * DEVIATIONS);
+	float steps_per_unit = FLASH_MIN(sqrtf((float) width) * (TOP_LEVEL + 1) / (2 * DEVIATIONS),
+									 MAX_LEVEL_NORM / MAX_LEVEL_REACH);
 
 	if (outliner->format.kind == FLASH_OUTLINE_LEVELS)
 		flash_weights_apply(&outliner->projection, outliner->kernels, sketches, outliner->scratch,

@@ -13,6 +13,9 @@
 /* Signs in a direction's hash. */
 #define FLASH_HASH_BITS 12
 
+/* Levels lie at smaller squared distances than this, so 16 bits of their product give those. */
+#define FLASH_OUTLINE_DISTANCES (1 << 17)
+
 typedef struct FlashOutline
 {
 	FlashNodeId slot;

@@ -13,9 +13,9 @@
 #define STRIP_VECTORS 4
 #define TILE_INPUTS 2
 
-/* The same for inputs of four bits, and the columns whose products then add up in 16 bits. */
-#define NIBBLE_VECTORS 2
-#define NIBBLE_INPUTS 4
+/* The same where sums have 16 bits. They hold the products of so many columns of four bits. */
+#define WORD_VECTORS 2
+#define WORD_INPUTS 4
 #define NIBBLE_RUN 64
 
 /* GCC copies a sum in each round of a loop, unless it has the type of its additions. */
@@ -128,29 +128,18 @@ merge(uint32_t *pool, int size, const uint32_t *keys, int count)
 	return size;
 }
 
-/* Add the products of `quads` times four columns, which are summed in 16 bits first. */
-TARGET FLASH_ALWAYS_INLINE void
-add_quads(FlashTile tile, int count, size_t column, int quads, __m256i sums[][STRIP_VECTORS])
+TARGET FLASH_ALWAYS_INLINE __m256i
+multiply_pairs(FlashTile tile, int input, size_t column, int vector)
 {
-	const int8_t *strip = tile.strip + column * FLASH_PANEL_ROWS;
+	return _mm256_maddubs_epi16(
+		_mm256_set1_epi32(flash_load32(tile.inputs + input * tile.columns + column)),
+		load(tile.strip + column * FLASH_PANEL_ROWS + vector * sizeof(__m256i)));
+}
 
-#pragma GCC unroll 4
-	for (int i = 0; i < count; i++)
-#pragma GCC unroll 4
-		for (int j = 0; j < STRIP_VECTORS; j++)
-		{
-			__m256i pairs = _mm256_setzero_si256();
-
-#pragma GCC unroll 4
-			for (int quad = 0; quad < quads; quad++)
-				pairs = _mm256_add_epi16(
-					pairs, _mm256_maddubs_epi16(
-							   _mm256_set1_epi32(flash_load32(tile.inputs + i * tile.columns +
-															  column + 4 * quad)),
-							   load(strip + quad * FLASH_QUAD_STRIDE + j * sizeof(__m256i))));
-			sums[i][j] =
-				_mm256_add_epi32(sums[i][j], _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)));
-		}
+TARGET static inline __m256i
+add_pairs(__m256i words)
+{
+	return _mm256_madd_epi16(words, _mm256_set1_epi16(1));
 }
 
 TARGET FLASH_ALWAYS_INLINE void
@@ -167,48 +156,56 @@ TARGET FLASH_ALWAYS_INLINE void
 multiply_tile(FlashTile tile, int count)
 {
 	__m256i sums[TILE_INPUTS][STRIP_VECTORS] = {0};
-	size_t column = 0;
 
-	for (; column < tile.narrow_columns; column += 16)
-		add_quads(tile, count, column, 4, sums);
-	for (; column < tile.columns; column += 4)
-		add_quads(tile, count, column, 1, sums);
+	for (size_t column = 0; column < tile.columns; column += 4)
+#pragma GCC unroll 4
+		for (int i = 0; i < count; i++)
+#pragma GCC unroll 4
+			for (int j = 0; j < STRIP_VECTORS; j++)
+				sums[i][j] =
+					_mm256_add_epi32(sums[i][j], add_pairs(multiply_pairs(tile, i, column, j)));
 	store_sums(tile, count, sums);
 }
 
 /*
- * With sums of 16 bits alone in the registers, a tile can be twice as tall, and so reads half as
- * many weights. Those of a long strip do not stay in the first cache.
+ * Sum the products of some columns in 16 bits, and add them to those of the columns before. With
+ * such sums alone in the registers, a tile can be twice as tall, and so reads half as many weights.
  */
 TARGET FLASH_ALWAYS_INLINE void
-multiply_nibble_tile(FlashTile tile, int count)
+multiply_run(FlashTile tile, int count, size_t first, size_t length)
 {
-	for (size_t column = 0; column < tile.columns;)
-	{
-		Words pairs[NIBBLE_INPUTS][NIBBLE_VECTORS] = {0};
-		bool is_first = column == 0;
+	Words pairs[WORD_INPUTS][WORD_VECTORS] = {0};
 
-		for (size_t end = FLASH_MIN(column + NIBBLE_RUN, tile.columns); column < end; column += 4)
-		{
-#pragma GCC unroll 4
-			for (int i = 0; i < count; i++)
-#pragma GCC unroll 4
-				for (int j = 0; j < NIBBLE_VECTORS; j++)
-					pairs[i][j] += (Words) _mm256_maddubs_epi16(
-						_mm256_set1_epi32(flash_load32(tile.inputs + i * tile.columns + column)),
-						load(tile.strip + column * FLASH_PANEL_ROWS + j * sizeof(__m256i)));
-		}
+#pragma GCC unroll 16
+	for (size_t column = 0; column < length; column += 4)
 #pragma GCC unroll 4
 		for (int i = 0; i < count; i++)
 #pragma GCC unroll 4
-			for (int j = 0; j < NIBBLE_VECTORS; j++)
-			{
-				__m256i *place = (__m256i *) (tile.products + i * tile.rows + 8 * j);
-				__m256i sums = _mm256_madd_epi16((__m256i) pairs[i][j], _mm256_set1_epi16(1));
+			for (int j = 0; j < WORD_VECTORS; j++)
+				pairs[i][j] += (Words) multiply_pairs(tile, i, first + column, j);
+#pragma GCC unroll 4
+	for (int i = 0; i < count; i++)
+#pragma GCC unroll 4
+		for (int j = 0; j < WORD_VECTORS; j++)
+		{
+			__m256i *place = (__m256i *) (tile.products + i * tile.rows + 8 * j);
+			__m256i sums = add_pairs((__m256i) pairs[i][j]);
 
-				_mm256_storeu_si256(place, is_first ? sums : _mm256_add_epi32(sums, load(place)));
-			}
-	}
+			_mm256_storeu_si256(place, first == 0 ? sums : _mm256_add_epi32(sums, load(place)));
+		}
+}
+
+TARGET FLASH_ALWAYS_INLINE void
+multiply_nibble_tile(FlashTile tile, int count)
+{
+	for (size_t first = 0; first < tile.columns; first += NIBBLE_RUN)
+		multiply_run(tile, count, first, FLASH_MIN(NIBBLE_RUN, tile.columns - first));
+}
+
+TARGET FLASH_ALWAYS_INLINE void
+multiply_narrow_tile(FlashTile tile, int count)
+{
+	multiply_run(tile, count, 0, tile.columns);
 }
 
 TARGET static void
@@ -216,8 +213,11 @@ multiply(const uint8_t *inputs, int count, int bits, const int8_t *weights, int 
 		 int32_t *products)
 {
 	if (bits <= 4)
-		flash_multiply_tiles(inputs, count, bits, weights, rows, columns, products, NIBBLE_INPUTS,
-							 8 * NIBBLE_VECTORS, multiply_nibble_tile);
+		flash_multiply_tiles(inputs, count, bits, weights, rows, columns, products, WORD_INPUTS,
+							 8 * WORD_VECTORS, multiply_nibble_tile);
+	else if (bits == FLASH_NARROW_BITS)
+		flash_multiply_tiles(inputs, count, bits, weights, rows, columns, products, WORD_INPUTS,
+							 8 * WORD_VECTORS, multiply_narrow_tile);
 	else
 		flash_multiply_tiles(inputs, count, bits, weights, rows, columns, products, TILE_INPUTS,
 							 8 * STRIP_VECTORS, multiply_tile);

@@ -34,7 +34,7 @@
 #define FLASH_PANEL_ROWS 64
 #define FLASH_MAX_WEIGHT 63
 
-/* Inputs of so many bits multiply faster without VNNI, as eight such products add up in 16. */
+/* Products with inputs of so many bits may wrap at 16. Without VNNI, wider sums take longer. */
 #define FLASH_NARROW_BITS 6
 
 typedef enum FlashSimdLevel
@@ -77,8 +77,9 @@ typedef struct FlashKernels
 	int (*merge)(uint32_t *pool, int size, const uint32_t *keys, int count);
 
 	/*
-	 * products[i * rows + r] = inputs[i] . weights[r], for `columns` a multiple of 4. Each input
-	 * byte holds one number of up to `bits` bits.
+	 * Multiply each input by each row of weights, for `columns` a multiple of 4. Each input byte
+	 * holds one number of up to `bits` bits. An input's products take flash_padded_rows() places,
+	 * and those past `rows` may be overwritten.
 	 */
 	void (*multiply)(const uint8_t *inputs, int count, int bits, const int8_t *weights, int rows,
 					 int columns, int32_t *products);
@@ -98,6 +99,12 @@ typedef struct FlashKernels
 
 /* The kernels of `level`, or NULL if this CPU cannot run them. */
 extern const FlashKernels *flash_kernels(FlashSimdLevel level);
+
+static inline int
+flash_padded_rows(int rows)
+{
+	return (rows + FLASH_PANEL_ROWS - 1) / FLASH_PANEL_ROWS * FLASH_PANEL_ROWS;
+}
 
 /* Where the weight of (row, column) lies in a matrix of panels. */
 static inline size_t

@@ -17,7 +17,7 @@ typedef struct FlashTile
 	const uint8_t *inputs;
 	const int8_t *strip;
 	int32_t *products;
-	size_t rows; /* of the whole matrix */
+	size_t rows; /* of the whole matrix, with its padding */
 	size_t columns;
 	size_t narrow_columns; /* the leading ones, whose products may be summed 16 at a time */
 } FlashTile;
@@ -31,7 +31,7 @@ flash_multiply_tiles(const uint8_t *inputs, int count, int bits, const int8_t *w
 					 int columns, int32_t *products, int tile_inputs, int strip_rows,
 					 void (*kernel)(FlashTile tile, int count))
 {
-	FlashTile tile = {.rows = rows,
+	FlashTile tile = {.rows = flash_padded_rows(rows),
 					  .columns = columns,
 					  .narrow_columns = bits <= FLASH_NARROW_BITS ? columns / 16 * 16 : 0};
 

@@ -111,7 +111,7 @@ multiply(const uint8_t *inputs, int count, int bits, const int8_t *weights, int 
 	for (int row = 0; row < rows; row += 16)
 		for (size_t i = 0; i < (size_t) count; i++)
 			multiply_strip(inputs + i * columns, weights + flash_weight_offset(row, 0, columns),
-						   columns, products + i * rows + row);
+						   columns, products + i * flash_padded_rows(rows) + row);
 }
 
 TARGET_DOT FLASH_ALWAYS_INLINE void

@@ -86,7 +86,7 @@ multiply(const uint8_t *inputs, int count, int bits, const int8_t *weights, int 
 		 int32_t *products)
 {
 	(void) bits;
-	for (int i = 0; i < count; i++, inputs += columns)
+	for (int i = 0; i < count; i++, inputs += columns, products += flash_padded_rows(rows))
 		for (int row = 0; row < rows; row++)
 		{
 			const int8_t *quad = weights + flash_weight_offset(row, 0, columns);
@@ -95,7 +95,7 @@ multiply(const uint8_t *inputs, int count, int bits, const int8_t *weights, int 
 			for (int column = 0; column < columns; column += 4, quad += 4 * FLASH_PANEL_ROWS)
 				for (int j = 0; j < 4; j++)
 					sum += inputs[column + j] * quad[j];
-			*products++ = sum;
+			products[row] = sum;
 		}
 }
 

@@ -89,16 +89,6 @@ flash_sample_free(FlashSample *sample)
 	flash_free(sample->chunk);
 }
 
-double
-flash_sample_unit(const FlashSketchArray *sketches)
-{
-	FlashSample sample;
-
-	flash_sample_init(&sample, sketches, NULL);
-	flash_sample_free(&sample);
-	return sample.unit;
-}
-
 static float
 member_length(const FlashSample *sample, int member)
 {

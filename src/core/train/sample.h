@@ -27,9 +27,6 @@ flash_member_sketch(const FlashSample *sample, int member)
 	return flash_sketch_at(&sample->sketches, sample->members[member]);
 }
 
-/* The unit that a sample of these sketches has. */
-extern double flash_sample_unit(const FlashSketchArray *sketches);
-
 extern void flash_sample_init(FlashSample *sample, const FlashSketchArray *sketches,
 							  const FlashKernels *kernels);
 extern void flash_sample_free(FlashSample *sample);

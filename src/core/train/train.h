@@ -46,8 +46,8 @@ extern int flash_useful_subspaces(int dimensions);
 extern size_t flash_training_model_size(const FlashTraining *training);
 
 /*
- * Train on centred sketches, at least one, and write the model's image. flash_algebra_load() must
- * have succeeded. Returns false if those libraries gave a wrong result.
+ * Train on centred sketches, at least one, and write the model's image. Except for bits,
+ * flash_algebra_load() must have succeeded. Returns false if those libraries gave a wrong result.
  */
 extern bool flash_train(const FlashTraining *training, const FlashKernels *kernels,
 						const FlashSketchArray *sketches, const FlashPoint *centre,

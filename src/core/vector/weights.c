@@ -9,13 +9,13 @@
 size_t
 flash_weights_size(int rows, int columns)
 {
-	return (size_t) FLASH_ROUND_UP(rows, FLASH_PANEL_ROWS) * (columns + 2 * sizeof(float));
+	return (size_t) flash_padded_rows(rows) * (columns + 2 * sizeof(float));
 }
 
 void
 flash_weights_attach(FlashWeights *weights, void *memory, int rows, int columns)
 {
-	weights->rows = FLASH_ROUND_UP(rows, FLASH_PANEL_ROWS);
+	weights->rows = flash_padded_rows(rows);
 	weights->columns = columns;
 	weights->steps = memory;
 	weights->sums = weights->steps + weights->rows;

@@ -9,7 +9,7 @@
 #include "core/vector/sketch.h"
 
 /* Sketches multiplied in one call, at most. */
-#define FLASH_MULTIPLY_BATCH 16
+#define FLASH_MULTIPLY_BATCH 32
 
 typedef struct FlashWeights
 {

@@ -180,7 +180,8 @@ sample_table(Relation heap, Relation index, IndexInfo *index_info)
 		flash_check_spec(index, &spec);
 
 	/* Even an empty index will need these, and it is better to hear of their lack now. */
-	if ((failure = sample.enough ? flash_algebra_load() : flash_algebra_find()) != NULL)
+	if (!flash_holds_bits(&spec) &&
+		(failure = sample.enough ? flash_algebra_load() : flash_algebra_find()) != NULL)
 		flash_report_no_algebra(sample.enough ? ERROR : WARNING, index, failure);
 	flash_report_phase(&reporter, FLASH_PHASE_NONE, 0);
 	return sample;

@@ -2,6 +2,7 @@
 
 #include "core/build/crowding.h"
 #include "pg/build/encoding.h"
+#include "pg/build/truth.h"
 
 /* Returns the sum of their errors. */
 static double
@@ -17,19 +18,6 @@ encode_group(FlashBuild *build, const FlashEncoder *encoder, const FlashSketchAr
 						flash_payload_at(sketches, i),
 						codes + (size_t) i * build->bare.own_code_bytes);
 	return log_error;
-}
-
-/* Make a tuner's truths those over everyone's rows. */
-static void
-pool_truths(FlashParticipant *participant, FlashTuner *tuner)
-{
-	int queries = tuner->queries.count;
-	FlashTruth *all = flash_gather(participant, tuner->truths, sizeof(FlashTruth) * queries);
-
-	for (int i = 0; i < queries * flash_participant_count(participant); i++)
-		if (i / queries != flash_rank(participant))
-			flash_truth_merge(&tuner->truths[i % queries], &all[i]);
-	pfree(all);
 }
 
 bool
@@ -53,8 +41,6 @@ flash_build_encode(FlashBuild *build, const FlashRows *rows, FlashEncodedRows *e
 	while (flash_next_group(&pass))
 	{
 		log_error += encode_group(build, &encoder, &pass.group, codes, &encoded->regions);
-		if (pass.steps.first >= encoded->observed)
-			flash_tuner_observe(&encoded->tuner, &pass.group);
 		if (watches_crowding)
 			flash_tuner_observe(&crowding.tuner, &pass.group);
 		flash_report_progress(participant, pass.group.count);
@@ -62,10 +48,8 @@ flash_build_encode(FlashBuild *build, const FlashRows *rows, FlashEncodedRows *e
 	flash_encoder_free(&encoder);
 	flash_buckets_share(&encoded->regions);
 	encoded->log_error = flash_sum(participant, log_error) / (double) rows->total;
-	pool_truths(participant, &encoded->tuner);
-	flash_tuner_add_copies(&encoded->tuner);
 	if (watches_crowding)
-		pool_truths(participant, &crowding.tuner);
+		flash_pool_truths(participant, &crowding.tuner);
 	if (!watches_crowding || !flash_is_crowded(&crowding))
 		return true;
 	flash_buckets_drop(&encoded->regions);

@@ -1,15 +1,12 @@
-/* A build's pass over its sketches: it codes each row, and finds the queries' neighbours. */
+/* A build's pass over its sketches: it codes each row, and watches for crowds. */
 #ifndef FLASH_PG_BUILD_ENCODING_H
 #define FLASH_PG_BUILD_ENCODING_H
 
-#include "core/build/tuning.h"
 #include "pg/build/buckets.h"
 #include "pg/build/rows.h"
 
 typedef struct FlashEncodedRows
 {
-	FlashTuner tuner;     /* comes to know the queries' true neighbours among everyone's rows */
-	uint64 observed;      /* the first rows, which it was shown during training */
 	FlashBuckets regions; /* of bare nodes */
 	double log_error;     /* the mean; see flash_encode() */
 } FlashEncodedRows;

@@ -57,7 +57,6 @@ load_nodes(FlashBuild *build, const FlashOrderedNodes *ordered, FlashStore *stor
 static void
 link_waves(FlashBuild *build, const FlashLayers *layers, FlashLinker *linker)
 {
-
 	for (int wave = layers->levels - 1; wave >= 0; wave--)
 	{
 		uint64 total = flash_wave_steps(layers, wave);
@@ -169,5 +168,5 @@ flash_build_by_insertion(FlashBuild *build, const FlashOrderedNodes *ordered, Fl
 	flash_linker_free(&linker);
 	write_arena(&build->participant, store, writer);
 	flash_workspace_close(&workspace, &build->participant);
-	flash_enter_phase(&build->participant, FLASH_PHASE_TUNE, 0);
+	flash_writer_close(writer, &build->participant);
 }

@@ -110,14 +110,6 @@ flash_claim_steps(FlashParticipant *participant, uint64 total, uint64 count, Fla
 	return steps->first < total;
 }
 
-uint64
-flash_end_claims(FlashParticipant *participant, uint64 total)
-{
-	FlashSteps rest;
-
-	return flash_claim_steps(participant, total, total, &rest) ? rest.first : total;
-}
-
 void
 flash_report_phase(FlashParticipant *participant, FlashPhase phase, uint64 total)
 {

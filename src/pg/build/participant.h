@@ -101,9 +101,6 @@ extern double flash_sum(FlashParticipant *participant, double own);
 extern bool flash_claim_steps(FlashParticipant *participant, uint64 total, uint64 count,
 							  FlashSteps *steps);
 
-/* Take all that are left, so that the others stop. Returns how many they have taken. */
-extern uint64 flash_end_claims(FlashParticipant *participant, uint64 total);
-
 /* Report the end of one phase and the start of the next, which has `total` rows or pages to do. */
 extern void flash_report_phase(FlashParticipant *participant, FlashPhase phase, uint64 total);
 

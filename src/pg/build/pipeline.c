@@ -9,7 +9,7 @@
 #include "pg/build/training.h"
 #include "pg/build/workspace.h"
 
-/* Links and writes the nodes, and enters the phase of measuring. */
+/* Links and writes the nodes, and closes the writer. */
 typedef void (*Builder)(FlashBuild *build, const FlashOrderedNodes *ordered, FlashWriter *writer);
 
 /* As far as training tells. This refuses more rows than an index can hold. */
@@ -55,16 +55,17 @@ choose_builder(FlashBuild *build, FlashNodeId slots)
 }
 
 static void
-build_graph(FlashBuild *build, FlashEncodedRows *encoded, FlashMeta *meta)
+build_graph(FlashBuild *build, FlashEncodedRows *encoded, const FlashSketchArray *queries,
+			FlashMeta *meta)
 {
 	FlashOrderedNodes ordered = flash_build_order(build, &encoded->regions, meta->current.rows);
 	FlashWriter writer;
 
 	meta->current.recent_log_error = meta->current.trained_log_error = (float4) encoded->log_error;
-	flash_writer_open(&writer, build, meta, flash_layer_slots(meta->current.rows));
+	flash_writer_open(&writer, build, meta, flash_layer_slots(meta->current.rows), queries);
 	choose_builder(build, writer.slots)(build, &ordered, &writer);
 	flash_ordered_nodes_close(&ordered, &build->participant);
-	flash_build_measure(build, &encoded->tuner, &writer.graph);
+	flash_build_measure(build, &writer.truth.tuner, &writer.graph);
 	*meta = writer.graph.meta;
 }
 
@@ -80,12 +81,12 @@ flash_build_generation(FlashBuild *build, FlashSpool *spool, uint64 min_rows, ui
 	rows = flash_pick_rows(build, spool);
 	if (rows.total >= min_rows)
 	{
-		encoded.observed = flash_build_train(build, &rows, &encoded.tuner);
+		flash_build_train(build, &rows);
 		*meta = describe(build, rows.total, number);
 		outcome = flash_build_encode(build, &rows, &encoded) ? FLASH_BUILT : FLASH_TOO_CROWDED;
 	}
 	flash_spool_close(spool);
 	if (outcome == FLASH_BUILT)
-		build_graph(build, &encoded, meta);
+		build_graph(build, &encoded, &rows.queries, meta);
 	return outcome;
 }

@@ -2,11 +2,10 @@
 
 #include "utils/rel.h"
 
-#include "core/train/sample.h"
 #include "pg/build/training.h"
 
 /* Fewer make regions costly to assign; more, and a region no longer stays in the CPU's cache. */
-#define ROWS_PER_REGION 1024
+#define ROWS_PER_REGION 4096
 
 void
 flash_report_no_algebra(int level, Relation index, const char *reason)
@@ -56,23 +55,11 @@ train(FlashBuild *build, const FlashRows *rows)
 	pfree(codes);
 }
 
-/* Finding the queries' true neighbours needs no model, so the workers do that meanwhile. */
-uint64
-flash_build_train(FlashBuild *build, const FlashRows *rows, FlashTuner *tuner)
+void
+flash_build_train(FlashBuild *build, const FlashRows *rows)
 {
-	FlashParticipant *participant = &build->participant;
-	FlashRowPass pass = flash_row_pass(build, rows);
-	uint64 observed = 0;
-
-	if (flash_is_leader(participant))
+	if (flash_is_leader(&build->participant))
 		train(build, rows);
-	flash_tuner_init(tuner, build->kernels, &build->space, &build->centre,
-					 flash_sample_unit(&rows->sample), &rows->queries);
-	if (flash_is_leader(participant))
-		observed = flash_end_claims(participant, rows->total);
-	while (flash_next_group(&pass))
-		flash_tuner_observe(tuner, &pass.group);
-	flash_broadcast(participant, &observed, sizeof(observed));
+	flash_barrier(&build->participant);
 	attach_model(build);
-	return observed;
 }

@@ -53,13 +53,15 @@ reserve_pages(FlashWriter *writer, FlashBuild *build)
 }
 
 void
-flash_writer_open(FlashWriter *writer, FlashBuild *build, const FlashMeta *meta, uint64 slots)
+flash_writer_open(FlashWriter *writer, FlashBuild *build, const FlashMeta *meta, uint64 slots,
+				  const FlashSketchArray *queries)
 {
 	*writer = (FlashWriter){
 		.slots = flash_first_node(build->index, slots, 1),
 		.batch = (char *) TYPEALIGN(BLCKSZ, palloc((size_t) (HELD_PAGES + 1) * BLCKSZ)),
 		.writing = &build->participant.shared->writing,
 	};
+	flash_truth_finder_init(&writer->truth, build, queries);
 	flash_graph_init(&writer->graph, build->index, meta, &build->model);
 	writer->graph.predecessor = build->spec->meta.current.number;
 	writer->pages = FLASH_DIVIDE_UP(slots, writer->graph.slots_per_page);
@@ -154,11 +156,14 @@ flash_writer_next(FlashWriter *writer)
 void
 flash_writer_put(FlashWriter *writer, FlashNode *node)
 {
-	FlashNodeId *ids = flash_node_ids(&writer->graph.store.layout, node);
+	const FlashLayout *layout = &writer->graph.store.layout;
+	FlashNodeId *ids = flash_node_ids(layout, node);
 	uint32 per_page = writer->graph.slots_per_page;
 
 	if (node->state != FLASH_NODE_FREE)
 		node->link = flash_placed_id(writer, node->link);
+	if (node->state != FLASH_NODE_FREE && node->level == 0)
+		flash_truth_finder_add(&writer->truth, flash_node_sketch(layout, node));
 	for (int lane = 0; lane < node->count; lane++)
 		ids[lane] = flash_placed_id(writer, ids[lane]);
 	flash_directory_put(&writer->directory,
@@ -175,4 +180,11 @@ flash_writer_end(FlashWriter *writer)
 {
 	write_batch(writer);
 	flash_directory_end(&writer->directory);
+}
+
+void
+flash_writer_close(FlashWriter *writer, FlashParticipant *participant)
+{
+	flash_truth_finder_finish(&writer->truth);
+	flash_enter_phase(participant, FLASH_PHASE_TUNE, 0);
 }

@@ -99,13 +99,19 @@ flash_spec(Relation index, int dimensions)
 	return spec;
 }
 
+bool
+flash_holds_bits(const FlashSpec *spec)
+{
+	return spec->options.coding != FLASH_AUTO && flash_codings[spec->options.coding]->of_bits;
+}
+
 void
 flash_check_spec(Relation index, const FlashSpec *spec)
 {
 	const FlashOptions *options = &spec->options;
 	int dimensions = spec->meta.dimensions;
 
-	if (options->coding != FLASH_AUTO && flash_codings[options->coding]->of_bits)
+	if (flash_holds_bits(spec))
 	{
 		if (flash_index_options(index).coding != FLASH_AUTO || options->subspaces > 0 ||
 			options->pca_dims > 0)

@@ -19,6 +19,9 @@ typedef struct FlashSpec
 /* For vectors of these dimensions, or with zero for those that the index has. */
 extern FlashSpec flash_spec(Relation index, int dimensions);
 
+/* Are the rows bit strings that serve as their own codes? Their training needs no OpenBLAS. */
+extern bool flash_holds_bits(const FlashSpec *spec);
+
 /*
  * Warn of options that cannot be met. ALTER INDEX cannot tell, so an error here would block
  * TRUNCATE, VACUUM FULL, REINDEX and the restoring of a dump.

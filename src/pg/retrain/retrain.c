@@ -323,7 +323,7 @@ flash_retrain(Relation index, int memory)
 	FlashSpec spec = flash_spec(index, 0);
 	const FlashGeneration *current = &spec.meta.current;
 	uint32 number = announce_attempt(index);
-	const char *failure = flash_algebra_load();
+	const char *failure = flash_holds_bits(&spec) ? NULL : flash_algebra_load();
 	FlashBuildOutcome outcome;
 
 	Assert(flash_holds_lock(index, FLASH_LOCK_MAINTENANCE, ExclusiveLock));
