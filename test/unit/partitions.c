@@ -56,7 +56,7 @@ outline_table(FlashVectors vectors, bool offsets)
 static FlashVectors
 opposite_rows(void)
 {
-	FlashVectors vectors = flash_vectors(FLASH_GAUSSIAN, ROWS, FLASH_MAX_OUTLINE_WIDTH);
+	FlashVectors vectors = flash_vectors(FLASH_GAUSSIAN, ROWS, 2 * FLASH_MAX_OUTLINE_WIDTH);
 
 	for (int row = 1; row < ROWS; row += 2)
 		for (int i = 0; i < vectors.dimensions; i++)

@@ -48,6 +48,11 @@
 /* An outline needs no more components than hold this share of the variance. */
 #define OUTLINE_VARIANCE 0.97F
 
+/* Nor more than so many for each subspace, unless they are few: codes choose among what it finds.
+ */
+#define OUTLINE_COMPONENTS_PER_SUBSPACE 2
+#define FEW_OUTLINE_COMPONENTS 128
+
 typedef struct Choice
 {
 	FlashShape shape;
@@ -187,16 +192,18 @@ fill_projection(FlashWeights *projection, FlashShape shape, const float *basis)
 /* The leading components, rotated as for a code with one in each subspace. */
 static void
 fill_outline_basis(FlashOutlineBasis *outline, const FlashTrial *trial, const float *basis,
-				   int coordinates)
+				   const FlashModelHeader *header)
 {
-	int components = FLASH_MIN(trial->rank, FLASH_MAX_OUTLINE_WIDTH);
+	int useful = FLASH_CLAMP(OUTLINE_COMPONENTS_PER_SUBSPACE * header->subspaces,
+							 FEW_OUTLINE_COMPONENTS, FLASH_MAX_OUTLINE_WIDTH);
+	int components = FLASH_MIN(trial->rank, useful);
 	int width = FLASH_ROUND_UP(components, 32);
 	FlashWeights projection;
 
 	while (width > 32 && flash_trial_variance_kept(trial, width - 32) > OUTLINE_VARIANCE)
 		width -= 32;
 	outline->width = width;
-	flash_weights_attach(&projection, outline->weights, width, coordinates);
+	flash_weights_attach(&projection, outline->weights, width, header->coordinates);
 	fill_projection(&projection, (FlashShape){width, FLASH_MIN(components, width), true}, basis);
 }
 
@@ -277,7 +284,7 @@ train_codebook(const FlashTraining *training, FlashSample *sample, FlashModelHea
 	memset(image + 1, 0, model.size - sizeof(*image));
 	fill_codebook(&model, shape, &trial);
 	if (training->outline_basis != NULL)
-		fill_outline_basis(training->outline_basis, &trial, basis, image->coordinates);
+		fill_outline_basis(training->outline_basis, &trial, basis, image);
 	flash_trial_free(&trial);
 	fill_projection(&model.projection, shape, basis);
 	flash_free(basis);
