@@ -101,8 +101,9 @@ static inline void
 make_offers(FlashOutlineFormat format, const FlashOutline *row, const FlashOutline *other,
 			FlashNear near, FlashOffer *pair)
 {
-	const FlashOutline *low = row->slot < other->slot ? row : other;
-	const FlashOutline *high = low == row ? other : row;
+	const FlashOutline *ends[] = {row, other}; /* a branch would be taken at random */
+	const FlashOutline *low = ends[other->slot < row->slot];
+	const FlashOutline *high = ends[other->slot >= row->slot];
 	uint16_t direction = flash_direction_hash(format, low, high);
 
 	pair[0] = (FlashOffer){low->slot, high->slot, flash_near_distance(near), direction};

@@ -8,6 +8,9 @@
 
 #include "pg/build/temp_file.h"
 
+/* Records often come to one bucket in runs, so its room is fetched well ahead. */
+#define FLASH_BUCKET_PREFETCH_BYTES 256
+
 /* What one participant has put in one bucket. */
 typedef struct FlashChain
 {
@@ -62,7 +65,7 @@ flash_buckets_add(FlashBuckets *buckets, int bucket)
 		flash_buckets_flush(buckets, bucket);
 	record = buckets->chunks + flash_chunk_size(buckets, buckets->chunk_records) * bucket +
 			 buckets->record_size * buckets->filled[bucket]++;
-	__builtin_prefetch(record + buckets->record_size + 64, 1);
+	__builtin_prefetch(record + buckets->record_size + FLASH_BUCKET_PREFETCH_BYTES, 1);
 	return record;
 }
 

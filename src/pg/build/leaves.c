@@ -21,6 +21,9 @@
 #define BATCH_ROWS 256
 #define SLOTS_PER_CLAIM (16 * BATCH_ROWS)
 
+/* Records whose leaders are on their way from memory while one is sorted. */
+#define PREFETCH_AHEAD 16
+
 /* The first step for one layer. */
 typedef struct Layer
 {
@@ -283,12 +286,17 @@ carve_records(Leaves *leaves, int group, const uint8 *records, size_t count)
 	int copies = 0;
 
 	for (const uint8 *record = records; record < records + size * count; record += size)
+	{
+		__builtin_prefetch(leaders_of(leaves, record + PREFETCH_AHEAD * size));
 		for (int i = 0; i < fanout; i++)
 			ends[Min(leaders_of(leaves, record)[i] - first, leaders) + 1]++;
+	}
 	for (uint32 leader = 1; leader <= leaders; leader++)
 		ends[leader] += ends[leader - 1];
 	rows = flash_alloc(sizeof(FlashOutline *) * (ends[leaders] + 1));
 	for (const uint8 *record = records; record < records + size * count; record += size)
+	{
+		__builtin_prefetch(leaders_of(leaves, record + PREFETCH_AHEAD * size));
 		for (int i = 0; i < fanout; i++)
 		{
 			uint32 leader = Min(leaders_of(leaves, record)[i] - first, leaders);
@@ -296,6 +304,7 @@ carve_records(Leaves *leaves, int group, const uint8 *records, size_t count)
 			rows[ends[leader]] = (const FlashOutline *) record;
 			ends[leader] += leader < leaders;
 		}
+	}
 
 	while (copies < fanout && leaders_of(leaves, records)[copies] != NO_LEADER)
 		copies++;
