@@ -96,6 +96,19 @@ order_by_turn(FlashLeaf *restrict leaf, const FlashOutline *const *rows, int cou
 		leaf->rows[starts[turns[i]]++] = rows[i];
 }
 
+/*
+ * A pool lets a short edge stand for a long one in its direction, as the nearer row should lead on.
+ * Among crowds that fails: the long edge may be the only way to another. So their edges are rivals
+ * only within an octave of length.
+ */
+static inline uint16_t
+octave_hash(FlashOutlineFormat format, FlashNear near)
+{
+	if (format.kind != FLASH_OUTLINE_FLOATS)
+		return 0;
+	return flash_mix(flash_near_octave(near)) % (1 << FLASH_HASH_BITS);
+}
+
 /* An edge is hashed from its lower slot, so that a pool knows it again from another leaf. */
 static inline void
 make_offers(FlashOutlineFormat format, const FlashOutline *row, const FlashOutline *other,
@@ -104,7 +117,7 @@ make_offers(FlashOutlineFormat format, const FlashOutline *row, const FlashOutli
 	const FlashOutline *ends[] = {row, other}; /* a branch would be taken at random */
 	const FlashOutline *low = ends[other->slot < row->slot];
 	const FlashOutline *high = ends[other->slot >= row->slot];
-	uint16_t direction = flash_direction_hash(format, low, high);
+	uint16_t direction = flash_direction_hash(format, low, high) ^ octave_hash(format, near);
 
 	pair[0] = (FlashOffer){low->slot, high->slot, flash_near_distance(near), direction};
 	pair[1] = (FlashOffer){high->slot, low->slot, flash_near_distance(near),

@@ -40,6 +40,13 @@ flash_near_distance(FlashNear near)
 	return (uint16_t) (near >> 15);
 }
 
+/* A number that rises by one as the distance doubles, and so its square's exponent by two. */
+static inline uint32_t
+flash_near_octave(FlashNear near)
+{
+	return near >> 24;
+}
+
 extern void flash_candidates_init(FlashCandidates *candidates, FlashOutlineFormat format,
 								  const FlashKernels *kernels, int room);
 extern void flash_candidates_set(FlashCandidates *candidates, const FlashOutline *const *outlines,
