@@ -89,6 +89,22 @@ for my $case ([ 50, 'plain', qr/\A\z/ ], [ 10, 'plain', qr/\A\z/ ], [ 1, 'offset
 	}
 }
 
+# The model lies in shared memory, in room that is set aside before it is trained.
+for my $dimensions (1, 3, 24, 100, 300)
+{
+	query(
+		$node, qq{
+		DROP TABLE items;
+		CREATE UNLOGGED TABLE items WITH (parallel_workers = 1) AS
+			SELECT id, noise(id, $dimensions) AS v FROM generate_series(1, 1100) id});
+	for my $coding (qw(plain direction offset))
+	{
+		is(build("coding = $coding"), '', "$coding codes of $dimensions dimensions can be pinned");
+		is(stat_of($node, 'items_v', 'coding'), $coding, 'and are used');
+		checks_clean($node, 'items_v');
+	}
+}
+
 # Measuring recall is all that reads the index during a build.
 sub buffers_of_build
 {

@@ -48,12 +48,17 @@ bit_shape(FlashModelHeader *header, int subspaces)
 		}
 }
 
+static bool
+bit_has_shape(const FlashModelHeader *header, int code_bytes)
+{
+	return header->coordinates == 8 * code_bytes && header->components == header->coordinates;
+}
+
 /* After the centre, which is zero, a model has two squares that serve all subspaces. */
 static size_t
 bit_model_size(const FlashModelHeader *header, int code_bytes)
 {
-	if (header->coordinates != 8 * code_bytes || header->components != header->coordinates)
-		return 0;
+	(void) code_bytes;
 	return sizeof(*header) + sizeof(float) * header->coordinates + sizeof(Squares);
 }
 
@@ -176,10 +181,10 @@ jaccard_measure(const uint8_t *table, const uint8_t *group, int code_bytes, uint
 
 #define BIT_METHODS                                                                                \
 	.of_bits = true, .can_be_compact = true, .fixed_subspaces = bit_subspaces,                     \
-	.fix_shape = bit_shape, .model_size = bit_model_size, .encode = bit_encode,                    \
-	.computer.shorten_distance = bit_shorten, .query_table = bit_query_table,                      \
-	.make_centroid = bit_centroid, .measure_centroids = flash_measure_tables,                      \
-	.biased_centroids = true
+	.fix_shape = bit_shape, .has_fixed_shape = bit_has_shape, .model_size = bit_model_size,        \
+	.encode = bit_encode, .computer.shorten_distance = bit_shorten,                                \
+	.query_table = bit_query_table, .make_centroid = bit_centroid,                                 \
+	.measure_centroids = flash_measure_tables, .biased_centroids = true
 
 const FlashCodingMethods flash_hamming_coding = {
 	BIT_METHODS,

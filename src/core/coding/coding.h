@@ -93,12 +93,14 @@ struct FlashCodingMethods
 
 	/*
 	 * For a coding that has no codebook to train, and otherwise NULL: the subspaces that it takes,
-	 * up to `limit`, or zero if that is too few; and the shape of a model with so many.
+	 * up to `limit`, or zero if that is too few; the shape of a model with so many; and whether a
+	 * stored model has such a shape.
 	 */
 	int (*fixed_subspaces)(int coordinates, int limit);
 	void (*fix_shape)(FlashModelHeader *header, int subspaces);
+	bool (*has_fixed_shape)(const FlashModelHeader *header, int code_bytes);
 
-	/* As flash_model_size(), for a header whose numbers are each within their limits. */
+	/* The size of an image, which never falls as the header's numbers rise. */
 	size_t (*model_size)(const FlashModelHeader *header, int code_bytes);
 
 	/* Finish what flash_model_attach() has begun. */

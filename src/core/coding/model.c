@@ -35,17 +35,20 @@ flash_sketch_format(FlashCoding coding, int coordinates)
 size_t
 flash_model_size(const FlashModelHeader *header)
 {
+	const FlashCodingMethods *methods;
 	int code_bytes;
 
 	if (header->coordinates < 1 || header->coordinates > FLASH_MAX_COORDINATES ||
 		header->subspaces < 1 || header->subspaces > 2 * FLASH_MAX_CODE_BYTES ||
 		header->components < 1 || header->coding >= FLASH_CODINGS)
 		return 0;
+	methods = flash_codings[header->coding];
 	code_bytes = flash_code_bytes(header->coding, header->subspaces);
-	if (!flash_codings[header->coding]->of_bits &&
-		(header->components > FLASH_MAX_COMPONENTS || code_bytes > FLASH_MAX_TRAINED_BYTES))
+	if (methods->has_fixed_shape != NULL
+			? !methods->has_fixed_shape(header, code_bytes)
+			: header->components > FLASH_MAX_COMPONENTS || code_bytes > FLASH_MAX_TRAINED_BYTES)
 		return 0;
-	return flash_codings[header->coding]->model_size(header, code_bytes);
+	return methods->model_size(header, code_bytes);
 }
 
 void

@@ -95,19 +95,24 @@ offset_shape(FlashModelHeader *header, int subspaces)
 	header->variance_kept = 1;
 }
 
-/* The model ends after the centre. */
-static size_t
-offset_model_size(const FlashModelHeader *header, int code_bytes)
+static bool
+offset_has_shape(const FlashModelHeader *header, int code_bytes)
 {
 	int subspaces = header->subspaces;
 
 	(void) code_bytes;
-	if (subspaces % FLASH_SUBSPACE_UNIT != 0 ||
-		subspaces > offset_subspaces(header->coordinates, MAX_SUBSPACES) ||
-		header->components > header->coordinates ||
-		(header->components != subspaces && header->components != 2 * subspaces &&
-		 header->components != 4 * subspaces))
-		return 0;
+	return subspaces % FLASH_SUBSPACE_UNIT == 0 &&
+		   subspaces <= offset_subspaces(header->coordinates, MAX_SUBSPACES) &&
+		   header->components <= header->coordinates &&
+		   (header->components == subspaces || header->components == 2 * subspaces ||
+			header->components == 4 * subspaces);
+}
+
+/* The model ends after the centre. */
+static size_t
+offset_model_size(const FlashModelHeader *header, int code_bytes)
+{
+	(void) code_bytes;
 	return sizeof(*header) + sizeof(float) * header->coordinates;
 }
 
@@ -508,6 +513,7 @@ const FlashCodingMethods flash_offset_coding = {
 	.sketch_is_code = true,
 	.fixed_subspaces = offset_subspaces,
 	.fix_shape = offset_shape,
+	.has_fixed_shape = offset_has_shape,
 	.model_size = offset_model_size,
 	.attach = offset_attach,
 	.encode = offset_encode,

@@ -92,11 +92,15 @@ flash_training_model_size(const FlashTraining *training)
 	{
 		FlashCodeRoom room = training->codes[header.coding];
 
-		header.components = flash_codings[header.coding]->of_bits ? header.coordinates
-																  : most_components(training, room);
+		header.components = most_components(training, room);
 		for (header.subspaces = most_subspaces(room); header.subspaces > 0;
 			 header.subspaces -= room.subspaces ? room.subspaces : FLASH_SUBSPACE_UNIT)
-			largest = FLASH_MAX(largest, flash_model_size(&header));
+		{
+			size_t size = flash_codings[header.coding]->model_size(
+				&header, flash_code_bytes(header.coding, header.subspaces));
+
+			largest = FLASH_MAX(largest, size);
+		}
 	}
 	return largest;
 }
@@ -309,6 +313,7 @@ flash_train(const FlashTraining *training, const FlashKernels *kernels,
 		flash_codings[image->coding]->fix_shape(image, training->codes[image->coding].most);
 	else
 		trained = train_codebook(training, &sample, image);
+	FLASH_ASSERT(flash_model_size(image) <= flash_training_model_size(training));
 	memcpy(image + 1, centre->direction, sizeof(float) * image->coordinates);
 	flash_sample_free(&sample);
 	return trained;
