@@ -1,12 +1,12 @@
 # Random tables, conditions, limits and plans, against a sequential scan and a sort. No row may be
-# wrong, doubled, missing from a short answer or out of order. FLASH_SEED picks other cases.
+# wrong, doubled, missing from a short answer or out of order. FLASH_TEST_SEED picks other cases.
 use strict;
 use warnings;
 
 use FlashTest;
 use Test::More;
 
-my $seed = $ENV{FLASH_SEED} // 1;
+my $seed = $ENV{FLASH_TEST_SEED} // 1;
 my $CASES = 60;
 my $node = start_node('differential');
 
