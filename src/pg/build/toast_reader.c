@@ -139,6 +139,13 @@ read_chunks(FlashToastReader *reader, Oid value, char *bytes, size_t size)
 	return true;
 }
 
+/* The server's macro for this mixes signs, which clang warns of. */
+static inline bool
+is_compressed(struct varatt_external pointer)
+{
+	return VARATT_EXTERNAL_GET_EXTSIZE(pointer) < (uint32) (pointer.va_rawsize - VARHDRSZ);
+}
+
 /* The scan allocates as it goes, so it is driven in the memory context that it began in. */
 Datum
 flash_toast_read(FlashToastReader *reader, Datum value)
@@ -152,7 +159,7 @@ flash_toast_read(FlashToastReader *reader, Datum value)
 		return value;
 	VARATT_EXTERNAL_GET_POINTER(pointer, DatumGetPointer(value));
 	if (pointer.va_toastrelid != RelationGetRelid(reader->toast) ||
-		VARATT_EXTERNAL_IS_COMPRESSED(pointer))
+		is_compressed(pointer))
 		return value;
 	result = palloc(pointer.va_rawsize);
 	SET_VARSIZE(result, pointer.va_rawsize);

@@ -17,10 +17,10 @@ typedef struct FlashKeyTest
 	FlashKeyRanges passing;
 
 	/* A long list of single keys has a bitmap, or else a blocked Bloom filter. */
-	uint64 *bitmap; /* of `span` values from `least` on */
+	uint64_t *bitmap; /* of `span` values from `least` on */
 	uint64 least;
 	uint64 span;
-	uint64 *bloom;
+	uint64_t *bloom;
 	int bloom_shift;
 } FlashKeyTest;
 
