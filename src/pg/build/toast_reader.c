@@ -158,8 +158,7 @@ flash_toast_read(FlashToastReader *reader, Datum value)
 	if (reader->toast == NULL || !VARATT_IS_EXTERNAL_ONDISK(DatumGetPointer(value)))
 		return value;
 	VARATT_EXTERNAL_GET_POINTER(pointer, DatumGetPointer(value));
-	if (pointer.va_toastrelid != RelationGetRelid(reader->toast) ||
-		is_compressed(pointer))
+	if (pointer.va_toastrelid != RelationGetRelid(reader->toast) || is_compressed(pointer))
 		return value;
 	result = palloc(pointer.va_rawsize);
 	SET_VARSIZE(result, pointer.va_rawsize);
