@@ -13,7 +13,7 @@ use Test::More;
 
 our @EXPORT = qw(
   %OPERATORS $FORCE_INDEX $FORCE_SORT
-  start_node create_generators query error_of fetched_after_update stat_of
+  pick start_node create_generators query error_of fetched_after_update stat_of
   measure_recall recall baseline_recall index_scan uses_index checks_clean
 );
 
@@ -44,6 +44,14 @@ CREATE FUNCTION filled(value float8, dims int) RETURNS vector
 	LANGUAGE sql IMMUTABLE PARALLEL SAFE
 	RETURN array_fill(value, ARRAY[dims])::vector;
 SQL
+
+# One of the arguments, at random.
+sub pick
+{
+	my @choices = @_;
+
+	return $choices[ rand @choices ];
+}
 
 sub create_generators
 {

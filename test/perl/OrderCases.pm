@@ -72,13 +72,6 @@ my @CONDITIONS = (
 	'v IS NOT NULL', 'v IS NULL', 'tag IS NULL', 'tag IS NOT NULL', 'kind IS NULL',
 	'v IS NOT NULL AND kind IS NOT NULL AND tag IS NULL');
 
-sub pick
-{
-	my @choices = @_;
-
-	return $choices[ rand @choices ];
-}
-
 # A row is a distance, an id, and whatever else its query adds. NaN and NULL become numbers.
 sub parse_rows
 {

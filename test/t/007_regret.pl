@@ -95,13 +95,6 @@ my @JOINS = (
 	'WHERE document IN (SELECT id FROM documents WHERE tenant = TENANT GROUP BY id HAVING count(*) > 0)');
 my @CONDITIONS = ('true', 'true', 'true', (map { "meta->>'lang' = '$_'" } qw(en en de la fr)), 'DISTANCE < 1.5', 'DISTANCE > 1.5');
 
-sub pick
-{
-	my @choices = @_;
-
-	return $choices[ rand @choices ];
-}
-
 sub random_case
 {
 	my $table = pick(qw(chunks chunks wide wide parts));

@@ -13,13 +13,6 @@ my $node = start_node('differential');
 srand $seed;
 note "seed $seed";
 
-sub pick
-{
-	my @choices = @_;
-
-	return $choices[ rand @choices ];
-}
-
 # `body` gives id and score for $1, and is ordered by `sorting`. Returns what is wrong, the answer's
 # rows that are as good as the true ones, its length, and how the plan ran.
 query(

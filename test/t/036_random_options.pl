@@ -11,13 +11,6 @@ my $node = start_node('options');
 
 srand($ENV{FLASH_TEST_SEED} // 1);
 
-sub one_of
-{
-	my @choices = @_;
-
-	return $choices[ rand @choices ];
-}
-
 # Small numbers are as likely as large ones.
 sub between
 {
@@ -33,10 +26,10 @@ sub random_options
 		ef_construction => between(4, 200),
 		subspaces => between(1, 256),
 		pca_dims => between(1, 1024),
-		coding => one_of(qw(plain direction offset)),
-		layout => one_of(qw(fast compact)),
-		graph => one_of(qw(hnsw nsg taumg)),
-		builder => one_of(qw(partitions insertion)));
+		coding => pick(qw(plain direction offset)),
+		layout => pick(qw(fast compact)),
+		graph => pick(qw(hnsw nsg taumg)),
+		builder => pick(qw(partitions insertion)));
 
 	return join ', ', 'retrain = on', map { "$_ = $options{$_}" } grep { rand() < 0.4 } sort keys %options;
 }
@@ -45,13 +38,13 @@ sub random_options
 sub random_column
 {
 	my $dimensions = between(1, 2500);
-	my $vector = one_of(
+	my $vector = pick(
 		"embedding(id, $dimensions)",
 		"near_topic(id, $dimensions, id % 5, 0.001)",
 		"noise(id % 700, $dimensions)");
-	my $type = one_of(qw(vector vector vector bit));
+	my $type = pick(qw(vector vector vector bit));
 	my %operators = $type eq 'bit' ? (hamming => '<~>', jaccard => '<%>') : %OPERATORS;
-	my $class = one_of(sort keys %operators);
+	my $class = pick(sort keys %operators);
 
 	return (($type eq 'bit' ? "binary_quantize($vector)" : $vector) . "::$type($dimensions)",
 		"${type}_${class}_ops", $operators{$class});
@@ -76,8 +69,8 @@ for (1 .. $CASES)
 {
 	my ($value, $class, $operator) = random_column();
 	my $rows = 4 * between(275, 750);
-	my $index = sprintf '(v %s%s) WITH (%s)', $class, one_of('', ', id'), random_options();
-	my ($workers, $megabytes) = (one_of(0, 1, 2), between(1, 200));
+	my $index = sprintf '(v %s%s) WITH (%s)', $class, pick('', ', id'), random_options();
+	my ($workers, $megabytes) = (pick(0, 1, 2), between(1, 200));
 	my $name = "$rows of $value, $index, $workers workers, ${megabytes}MB";
 	my $messages = error_of(
 		$node, qq{

@@ -5,24 +5,18 @@ use warnings;
 
 use FlashDamage;
 use FlashLive;
+use FlashTest qw(pick);
 use Test::More;
 
 my $SEED = $ENV{FLASH_TEST_SEED} // 1;
 my $COPIES = 10;
-
-sub one_of
-{
-	my @choices = @_;
-
-	return $choices[ rand @choices ];
-}
 
 # Small values and extremes get past validation more often than arbitrary ones.
 sub scribble
 {
 	my ($start, $length, $count) = @_;
 
-	put($start + int rand $length, [ 0, 'C' ], one_of(0 .. 3, 0x7e, 0xff, int rand 256)) for 1 .. $count;
+	put($start + int rand $length, [ 0, 'C' ], pick(0 .. 3, 0x7e, 0xff, int rand 256)) for 1 .. $count;
 }
 
 # The server itself tests the header of a page, so that is left alone.
@@ -30,7 +24,7 @@ sub in_pages
 {
 	my ($kind, $length, $count) = @_;
 
-	return sub { scribble(one_of(pages_of($kind)) + 24, $length, 1) for 1 .. $count };
+	return sub { scribble(pick(pages_of($kind)) + 24, $length, 1) for 1 .. $count };
 }
 
 # Values that are valid one by one, and so reach the graph code.
@@ -48,9 +42,9 @@ sub rewire
 
 	for (1 .. 600)
 	{
-		my $field = one_of(sort keys %values);
+		my $field = pick(sort keys %values);
 
-		put(node_at(one_of(@live)), $NODE{$field}, one_of(@{ $values{$field} }));
+		put(node_at(pick(@live)), $NODE{$field}, pick(@{ $values{$field} }));
 	}
 }
 
@@ -68,7 +62,7 @@ my @KINDS = (
 	[ trained => 'the model', in_pages('model', 200, 2) ],
 	[ trained => 'a list', in_pages('keyless', 400, 3) ],
 	[ trained => 'nodes', in_pages('nodes', $PAGE - 24, 8) ],
-	[ trained => 'trailers', sub { scribble(one_of(pages_of('nodes')) + $PAGE - 8, 6, 1) } ],
+	[ trained => 'trailers', sub { scribble(pick(pages_of('nodes')) + $PAGE - 8, 6, 1) } ],
 	[ trained => 'the wiring', \&rewire ],
 	[ trained => 'the order of pages', \&copy_page ],
 	[ untrained => 'the metapage', in_pages('meta', 120, 2) ],
