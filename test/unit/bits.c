@@ -90,17 +90,18 @@ expect_outlines(const FlashTable *table)
 {
 	const FlashOutline *rows[ROWS];
 	FlashNear nearest[ROWS * FLASH_MAX_NEAREST];
+	FlashEncoder encoder;
 	FlashOutliner outliner;
 	FlashCandidates candidates;
 
-	flash_outliner_init(&outliner, &table->model, table->outline_basis, table->space.metric,
-						table->kernels);
+	flash_encoder_init(&encoder, &table->model, table->kernels);
+	flash_outliner_init(&outliner, &encoder, table->outline_basis, table->space.metric);
 	for (int row = 0; row < ROWS; row++)
 	{
 		FlashSketchArray one = flash_table_slice(table, row, 1);
 
 		rows[row] = flash_alloc(flash_outline_size(outliner.format));
-		flash_outline(&outliner, &one, (void *) rows[row], 0);
+		flash_outline(&outliner, &one, (void *) rows[row]);
 	}
 	flash_candidates_init(&candidates, outliner.format, table->kernels, ROWS);
 	flash_candidates_set(&candidates, rows, ROWS);

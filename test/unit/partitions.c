@@ -27,19 +27,22 @@ outline_table(FlashVectors vectors, bool offsets)
 {
 	Outlines *outlines = flash_alloc_zero(sizeof(Outlines));
 	const FlashTable *table = flash_table_choosing(vectors, &flash_l2_metric, offsets);
+	uint8_t *codes = flash_alloc((size_t) FLASH_MULTIPLY_BATCH * table->model.own_code_bytes);
+	FlashEncoder encoder;
 	FlashOutliner outliner;
 	size_t size;
 	uint8_t *memory;
 
-	flash_outliner_init(&outliner, &table->model, table->outline_basis, table->space.metric,
-						table->kernels);
+	flash_encoder_init(&encoder, &table->model, table->kernels);
+	flash_outliner_init(&outliner, &encoder, table->outline_basis, table->space.metric);
 	size = flash_outline_size(outliner.format);
 	memory = flash_alloc(size * ROWS);
 	for (int row = 0; row < ROWS; row += FLASH_MULTIPLY_BATCH)
 	{
 		FlashSketchArray batch = flash_sketch_slice(&table->sketches, row, FLASH_MULTIPLY_BATCH);
 
-		flash_outline(&outliner, &batch, memory + size * row, size);
+		flash_encode(&encoder, &batch, codes);
+		flash_outline(&outliner, &batch, memory + size * row);
 	}
 	for (int row = 0; row < ROWS; row++)
 	{

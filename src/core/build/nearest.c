@@ -60,17 +60,25 @@ flash_candidates_init(FlashCandidates *candidates, FlashOutlineFormat format,
 }
 
 void
-flash_candidates_set(FlashCandidates *candidates, const FlashOutline *const *outlines, int count)
+flash_candidates_add(FlashCandidates *candidates, const FlashOutline *outline)
 {
 	size_t size = value_bytes(candidates->format);
 
-	candidates->count = count;
+	memcpy(candidates->values + size * candidates->count, outline->values, size);
+	candidates->squares[candidates->count++] = outline->square;
+}
+
+void
+flash_candidates_set(FlashCandidates *candidates, const FlashOutline *const *outlines, int count)
+{
+	int size = (int) value_bytes(candidates->format);
+
+	candidates->count = 0;
 	for (int i = 0; i < count; i++)
 	{
 		if (i + PREFETCH_AHEAD < count)
-			flash_prefetch_bytes(outlines[i + PREFETCH_AHEAD], (int) size + 63);
-		memcpy(candidates->values + size * i, outlines[i]->values, size);
-		candidates->squares[i] = outlines[i]->square;
+			flash_prefetch_bytes(outlines[i + PREFETCH_AHEAD], size + 63);
+		flash_candidates_add(candidates, outlines[i]);
 	}
 }
 

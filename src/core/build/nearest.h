@@ -49,6 +49,7 @@ flash_near_octave(FlashNear near)
 
 extern void flash_candidates_init(FlashCandidates *candidates, FlashOutlineFormat format,
 								  const FlashKernels *kernels, int room);
+extern void flash_candidates_add(FlashCandidates *candidates, const FlashOutline *outline);
 extern void flash_candidates_set(FlashCandidates *candidates, const FlashOutline *const *outlines,
 								 int count);
 

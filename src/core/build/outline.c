@@ -28,16 +28,19 @@ _Static_assert(4 * ROUNDING_NORM * ROUNDING_NORM >= FLASH_MAX_OUTLINE_WIDTH &&
 #define INVERTED_UNIT 0.8
 
 void
-flash_outliner_init(FlashOutliner *outliner, const FlashModel *model, FlashOutlineBasis *basis,
-					const FlashMetric *metric, const FlashKernels *kernels)
+flash_outliner_init(FlashOutliner *outliner, const FlashEncoder *encoder, FlashOutlineBasis *basis,
+					const FlashMetric *metric)
 {
+	const FlashModel *model = encoder->model;
 	int coordinates = model->header->coordinates;
 
 	*outliner = (FlashOutliner){
 		.format = {FLASH_MIN(coordinates, FLASH_MAX_OUTLINE_WIDTH), FLASH_OUTLINE_FLOATS},
-		.kernels = kernels,
+		.kernels = encoder->kernels,
 		.unit = model->header->unit,
 		.inverts = metric->by_product && model->methods->of_directions,
+		.projected = encoder->projected,
+		.stride = model->projection.rows,
 	};
 	if (model->methods->of_bits)
 		outliner->format =
@@ -46,11 +49,13 @@ flash_outliner_init(FlashOutliner *outliner, const FlashModel *model, FlashOutli
 	if (basis->width == 0)
 		return;
 	outliner->format = (FlashOutlineFormat){basis->width, FLASH_OUTLINE_LEVELS};
+	if (basis->is_shared)
+		return;
 	flash_weights_attach(&outliner->projection, basis->weights, basis->width, coordinates);
 	outliner->scratch =
 		flash_alloc(flash_weights_scratch_size(&outliner->projection, FLASH_MULTIPLY_BATCH));
-	outliner->projected =
-		flash_alloc(sizeof(float) * outliner->projection.rows * FLASH_MULTIPLY_BATCH);
+	outliner->stride = outliner->projection.rows;
+	outliner->projected = flash_alloc(sizeof(float) * outliner->stride * FLASH_MULTIPLY_BATCH);
 }
 
 /* Returns the sum of the levels' squares. */
@@ -92,20 +97,20 @@ copy_bits(FlashSketchFormat format, const FlashSketch *sketch, int width, FlashO
 }
 
 void
-flash_outline(const FlashOutliner *outliner, const FlashSketchArray *sketches, void *outlines,
-			  size_t stride)
+flash_outline(const FlashOutliner *outliner, const FlashSketchArray *sketches, void *outlines)
 {
+	size_t size = flash_outline_size(outliner->format);
 	int width = outliner->format.width;
 	float steps_per_unit = FLASH_MIN(sqrtf((float) width) * (TOP_LEVEL + 1) / (2 * DEVIATIONS),
 									 MAX_LEVEL_NORM / MAX_LEVEL_REACH);
 
-	if (outliner->format.kind == FLASH_OUTLINE_LEVELS)
+	if (outliner->projection.rows > 0)
 		flash_weights_apply(&outliner->projection, outliner->kernels, sketches, outliner->scratch,
 							outliner->projected);
 	for (int i = 0; i < sketches->count; i++)
 	{
 		const FlashSketch *sketch = flash_sketch_at(sketches, i);
-		FlashOutline *outline = (FlashOutline *) ((uint8_t *) outlines + stride * i);
+		FlashOutline *outline = (FlashOutline *) ((uint8_t *) outlines + size * i);
 		double reach = sketch->norm / outliner->unit;
 
 		if (outliner->inverts)
@@ -118,7 +123,7 @@ flash_outline(const FlashOutliner *outliner, const FlashSketchArray *sketches, v
 						 (float) FLASH_MIN(reach, MAX_FLOAT_REACH), (float *) outline->values);
 		else
 			outline->square = round_to_levels(
-				outliner->projected + i * outliner->projection.rows, width,
+				outliner->projected + i * outliner->stride, width,
 				steps_per_unit * (float) FLASH_MIN(reach, MAX_LEVEL_REACH), outline->values);
 	}
 }

@@ -42,7 +42,7 @@ typedef struct FlashOutliner
 {
 	FlashOutlineFormat format;
 	const FlashKernels *kernels;
-	FlashWeights projection;
+	FlashWeights projection; /* without rows if the encoder's serves */
 	double unit;
 
 	/*
@@ -53,6 +53,7 @@ typedef struct FlashOutliner
 
 	void *scratch;
 	float *projected;
+	size_t stride; /* between those rows */
 } FlashOutliner;
 
 static inline size_t
@@ -62,14 +63,16 @@ flash_outline_size(FlashOutlineFormat format)
 		   format.width * (format.kind == FLASH_OUTLINE_FLOATS ? sizeof(float) : 1);
 }
 
-/* `basis` is what training left, and must outlast the outliner. */
-extern void flash_outliner_init(FlashOutliner *outliner, const FlashModel *model,
-								FlashOutlineBasis *basis, const FlashMetric *metric,
-								const FlashKernels *kernels);
+/* `basis` is what training left. It and the encoder must outlast the outliner. */
+extern void flash_outliner_init(FlashOutliner *outliner, const FlashEncoder *encoder,
+								FlashOutlineBasis *basis, const FlashMetric *metric);
 
-/* Fill in all but the slots of up to FLASH_MULTIPLY_BATCH outlines, `stride` bytes apart. */
+/*
+ * Fill in all but the slots of up to FLASH_MULTIPLY_BATCH outlines, which lie end to end. The
+ * sketches are those that the encoder has just coded, as its products may be of use.
+ */
 extern void flash_outline(const FlashOutliner *outliner, const FlashSketchArray *sketches,
-						  void *outlines, size_t stride);
+						  void *outlines);
 
 /* Some signs of the way from one row to another. Those of the way back are about their inverse. */
 extern uint16_t flash_direction_hash(FlashOutlineFormat format, const FlashOutline *from,

@@ -13,6 +13,9 @@
 /* Four for each subspace of the longest code. More would only slow encoding down. */
 #define FLASH_MAX_COMPONENTS 1024
 
+/* Of a projected row, which is longest if a single subspace is padded to a unit of them. */
+#define FLASH_MAX_ROW_LENGTH (FLASH_MAX_COMPONENTS * FLASH_SUBSPACE_UNIT)
+
 /* Points farther out than this many units are pulled in, so that their squares stay finite. */
 #define FLASH_MAX_REACH 1e4
 
@@ -72,7 +75,7 @@ typedef struct FlashEncoder
 	const FlashModel *model;
 	const FlashKernels *kernels;
 	void *scratch;
-	float *projected;
+	float *projected; /* the directions of the last batch, if the coding has a projection */
 } FlashEncoder;
 
 static inline float
@@ -110,7 +113,7 @@ struct FlashCodingMethods
 	double (*encode)(const FlashEncoder *encoder, const FlashSketchArray *sketches, uint8_t *codes);
 
 	/* For flash_plain_encode(): code a projected direction, and return the square that is lost. */
-	float (*code_row)(const FlashModel *model, float *row, float length, uint8_t *code);
+	float (*code_row)(const FlashModel *model, const float *row, float length, uint8_t *code);
 
 	/*
 	 * Only the methods and the traits; flash_distance_computer() fills in the rest. If measure() is

@@ -54,7 +54,7 @@ terms_of(const uint8_t *table, int code_bytes)
 }
 
 static float
-code_row(const FlashModel *model, float *row, float length, uint8_t *code)
+code_row(const FlashModel *model, const float *row, float length, uint8_t *code)
 {
 	float error = flash_codebook_encode(&model->codebook, row, code);
 	float product = flash_codebook_product(&model->codebook, row, code);

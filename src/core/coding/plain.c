@@ -37,10 +37,11 @@ flash_plain_encode(const FlashEncoder *encoder, const FlashSketchArray *sketches
 {
 	const FlashModel *model = encoder->model;
 	int length = model->projection.rows;
-	float *row = encoder->projected;
+	const float *row = encoder->projected;
 	double log_error = 0;
 
-	flash_weights_apply(&model->projection, encoder->kernels, sketches, encoder->scratch, row);
+	flash_weights_apply(&model->projection, encoder->kernels, sketches, encoder->scratch,
+						encoder->projected);
 	for (int i = 0; i < sketches->count; i++, row += length, codes += model->code_bytes)
 	{
 		const FlashSketch *sketch = flash_sketch_at(sketches, i);
@@ -55,18 +56,20 @@ flash_plain_encode(const FlashEncoder *encoder, const FlashSketchArray *sketches
 	return log_error;
 }
 
-static void
-scale_row(float *row, int length, float factor)
+FLASH_VECTORISED static void
+scale_row(const float *row, int length, float factor, float *scaled)
 {
 	for (int i = 0; i < length; i++)
-		row[i] *= factor;
+		scaled[i] = row[i] * factor;
 }
 
 static float
-code_row(const FlashModel *model, float *row, float length, uint8_t *code)
+code_row(const FlashModel *model, const float *row, float length, uint8_t *code)
 {
-	scale_row(row, model->projection.rows, length);
-	return flash_codebook_encode(&model->codebook, row, code);
+	float scaled[FLASH_MAX_ROW_LENGTH];
+
+	scale_row(row, flash_row_length(&model->codebook), length, scaled);
+	return flash_codebook_encode(&model->codebook, scaled, code);
 }
 
 float *
@@ -87,7 +90,8 @@ plain_query_table(const FlashModel *model, const FlashKernels *kernels, const Fl
 {
 	float *row = flash_project_query(model, kernels, query);
 
-	scale_row(row, model->projection.rows, inner_product ? 1 : flash_in_units(model, query->norm));
+	scale_row(row, model->projection.rows, inner_product ? 1 : flash_in_units(model, query->norm),
+			  row);
 	flash_codebook_query_table(&model->codebook, row, inner_product, table);
 	flash_free(row);
 }

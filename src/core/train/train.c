@@ -26,6 +26,12 @@
  */
 #define VARIANCE_WORTH 0.12F
 
+/* That holds up to this share. What lies beyond it is too thinly spread to be given any bits. */
+#define ENOUGH_VARIANCE 0.9F
+
+/* One more component for each subspace slows encoding, so it has to gain this much agreement. */
+#define COMPONENT_COST 0.004F
+
 /* Rounds of k-means. The error falls by less than a thousandth in each further one. */
 #define FINAL_ITERATIONS 10
 
@@ -48,9 +54,7 @@
 /* An outline needs no more components than hold this share of the variance. */
 #define OUTLINE_VARIANCE 0.97F
 
-/* Nor more than so many for each subspace, unless they are few: codes choose among what it finds.
- */
-#define OUTLINE_COMPONENTS_PER_SUBSPACE 2
+/* Nor more than a code's leading ones, unless those are few: codes choose among what it finds. */
 #define FEW_OUTLINE_COMPONENTS 128
 
 typedef struct Choice
@@ -109,7 +113,9 @@ static bool
 improve(Choice *best, const FlashTrial *trial, FlashShape shape)
 {
 	float agreement = flash_trial_run(trial, shape);
-	float merit = agreement + VARIANCE_WORTH * flash_trial_variance_kept(trial, shape.components);
+	float kept = FLASH_MIN(flash_trial_variance_kept(trial, shape.components), ENOUGH_VARIANCE);
+	float merit = agreement + VARIANCE_WORTH * kept -
+				  COMPONENT_COST * (float) shape.components / (float) shape.subspaces;
 
 	if (merit <= best->merit)
 		return false;
@@ -198,8 +204,8 @@ static void
 fill_outline_basis(FlashOutlineBasis *outline, const FlashTrial *trial, const float *basis,
 				   const FlashModelHeader *header)
 {
-	int useful = FLASH_CLAMP(OUTLINE_COMPONENTS_PER_SUBSPACE * header->subspaces,
-							 FEW_OUTLINE_COMPONENTS, FLASH_MAX_OUTLINE_WIDTH);
+	int leading = flash_leading_components(header->subspaces);
+	int useful = FLASH_CLAMP(leading, FEW_OUTLINE_COMPONENTS, FLASH_MAX_OUTLINE_WIDTH);
 	int components = FLASH_MIN(trial->rank, useful);
 	int width = FLASH_ROUND_UP(components, 32);
 	FlashWeights projection;
@@ -207,6 +213,9 @@ fill_outline_basis(FlashOutlineBasis *outline, const FlashTrial *trial, const fl
 	while (width > 32 && flash_trial_variance_kept(trial, width - 32) > OUTLINE_VARIANCE)
 		width -= 32;
 	outline->width = width;
+	outline->is_shared = header->rotated && width == leading && header->components >= width;
+	if (outline->is_shared)
+		return;
 	flash_weights_attach(&projection, outline->weights, width, header->coordinates);
 	fill_projection(&projection, (FlashShape){width, FLASH_MIN(components, width), true}, basis);
 }

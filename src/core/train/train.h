@@ -17,8 +17,9 @@ typedef struct FlashCodeRoom
 /* The projection that gives a row's outline (see build/outline.h). It is not stored. */
 typedef struct FlashOutlineBasis
 {
-	int64_t width;     /* zero if the coding has no principal components */
-	char padding[56];  /* to a cache line */
+	int32_t width;     /* zero if the coding has no principal components */
+	bool is_shared;    /* the model's own projection starts with it, so it has no weights here */
+	char padding[59];  /* to a cache line */
 	uint8_t weights[]; /* see flash_weights_attach() */
 } FlashOutlineBasis;
 

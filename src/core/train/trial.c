@@ -40,7 +40,7 @@ flash_trial_free(FlashTrial *trial)
 
 /* A rotation takes whole quartets, so up to three of the last, weakest components stay alone. */
 static void
-mix_components(float *values, int rows, int length)
+mix_components(float *values, int rows, size_t stride, int length)
 {
 	FlashRotation rotation;
 
@@ -48,7 +48,7 @@ mix_components(float *values, int rows, int length)
 		return;
 	flash_rotation_init(&rotation, length - length % 4);
 	for (int i = 0; i < rows; i++)
-		flash_rotate(&rotation, values + (size_t) i * length);
+		flash_rotate(&rotation, values + stride * i);
 	flash_rotation_free(&rotation);
 }
 
@@ -63,14 +63,19 @@ flash_shape_arrange(FlashShape shape, const float *source, int rows, size_t row_
 	size_t used = shape.subspaces;
 	size_t padded = (size_t) 2 * flash_codeword_bytes(shape.subspaces);
 	size_t subspace_dims = FLASH_DIVIDE_UP(shape.components, shape.subspaces);
-	float *values = flash_alloc_zero(sizeof(float) * rows * used * subspace_dims);
+	int length = (int) (used * subspace_dims);
+	int leading = FLASH_MIN(flash_leading_components(shape.subspaces), length);
+	float *values = flash_alloc_zero(sizeof(float) * rows * length);
 	float *arranged = flash_alloc_zero(sizeof(float) * rows * padded * subspace_dims);
 
 	for (size_t i = 0; i < (size_t) rows; i++)
 		for (size_t k = 0; k < (size_t) shape.components; k++)
-			values[i * used * subspace_dims + k] = source[i * row_stride + k * component_stride];
+			values[i * length + k] = source[i * row_stride + k * component_stride];
 	if (shape.rotated)
-		mix_components(values, rows, (int) (used * subspace_dims));
+	{
+		mix_components(values, rows, length, leading);
+		mix_components(values + leading, rows, length, length - leading);
+	}
 	for (size_t round = 0; round < rows * subspace_dims; round++)
 	{
 		bool backward = round % subspace_dims % 2;

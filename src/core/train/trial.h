@@ -15,6 +15,16 @@ typedef struct FlashShape
 	bool rotated;
 } FlashShape;
 
+/*
+ * A rotated shape mixes so many leading components among themselves, and the others apart from
+ * them. Each subspace then has the same variances, and k-means spends its bits on the larger.
+ */
+static inline int
+flash_leading_components(int subspaces)
+{
+	return 2 * subspaces;
+}
+
 typedef struct FlashTrial
 {
 	int rows;        /* the first members of the sample */

@@ -50,29 +50,19 @@ flash_edge_lists_create(FlashParticipant *participant, int capacity, FlashNodeId
 	size_t size = lists.store.layout.block_offset;
 
 	lists.file = flash_temp_files_create(participant, 1, (uint64) size * slots);
-	lists.buffer = flash_node_reader(lists.file, size);
+	lists.buffer = flash_slot_buffer(lists.file, size);
 	return lists;
 }
 
 void
 flash_edge_lists_put(FlashEdgeLists *lists, const FlashLayout *layout, const FlashNode *node,
-					 FlashNodeId slot, FlashNodeId end)
+					 FlashNodeId slot)
 {
-	FlashNodeReader *buffer = &lists->buffer;
-	FlashNode *list;
+	FlashNode *list = flash_write_slot(&lists->buffer, slot);
 
-	if (buffer->first == buffer->end)
-		buffer->first = slot;
-	buffer->end = slot + 1;
-	list = (FlashNode *) (buffer->nodes + buffer->node_size * (slot - buffer->first));
 	memcpy(list, node, lists->store.layout.ids_offset);
 	memcpy(flash_node_ids(&lists->store.layout, list), flash_node_ids(layout, node),
 		   sizeof(FlashNodeId) * layout->capacity);
-	if (buffer->end < end && buffer->end - buffer->first < buffer->room)
-		return;
-	flash_temp_write(lists->file, (uint64) buffer->node_size * buffer->first, buffer->nodes,
-					 buffer->node_size * (buffer->end - buffer->first));
-	buffer->first = buffer->end;
 }
 
 /* Whatever an attached node leads to needs no edge of its own. */
@@ -89,7 +79,8 @@ flash_attach_cut_off(FlashEdgeLists *lists, FlashWriter *writer, FlashLinkRule r
 	flash_reach_init(&reach, &lists->store);
 	for (FlashNodeId slot = 0; slot < lists->slots; slot++)
 		if (!flash_bit_test(reach.reached, slot) &&
-			flash_read_slot(&lists->buffer, slot, slot + 1)->role == FLASH_NODE_MEMBER &&
+			((const FlashNode *) flash_read_slot(&lists->buffer, slot, slot + 1))->role ==
+				FLASH_NODE_MEMBER &&
 			flash_attach(&linker, flash_placed_id(writer, slot)))
 		{
 			flash_reach_add(&reach, slot);

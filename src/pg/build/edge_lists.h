@@ -5,14 +5,14 @@
 #ifndef FLASH_PG_BUILD_EDGE_LISTS_H
 #define FLASH_PG_BUILD_EDGE_LISTS_H
 
-#include "pg/build/ordering.h"
+#include "pg/build/slot_file.h"
 #include "pg/build/writer.h"
 
 typedef struct FlashEdgeLists
 {
 	FlashStore store; /* for tracing only; its ids are slots */
 	FlashTempFile *file;
-	FlashNodeReader buffer; /* for writing first, and then for reading */
+	FlashSlotBuffer buffer; /* for writing first, and then for reading */
 	FlashNodeId slots;
 	FlashNodeId entries[FLASH_MAX_LEVELS];
 } FlashEdgeLists;
@@ -21,9 +21,9 @@ typedef struct FlashEdgeLists
 extern FlashEdgeLists flash_edge_lists_create(FlashParticipant *participant, int capacity,
 											  FlashNodeId slots);
 
-/* Copy the edges of consecutive slots, up to `end`, before the writer takes their nodes. */
+/* Copy the edges of a node before the writer takes it. The caller flushes the buffer. */
 extern void flash_edge_lists_put(FlashEdgeLists *lists, const FlashLayout *layout,
-								 const FlashNode *node, FlashNodeId slot, FlashNodeId end);
+								 const FlashNode *node, FlashNodeId slot);
 
 /* Once everyone has written all of their nodes: give an edge to those that no entry leads to. */
 extern void flash_attach_cut_off(FlashEdgeLists *lists, FlashWriter *writer, FlashLinkRule rule);

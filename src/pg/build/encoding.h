@@ -1,14 +1,16 @@
-/* A build's pass over its sketches: it codes each row, and watches for crowds. */
+/* A build's pass over its sketches: it codes and outlines each row, and watches for crowds. */
 #ifndef FLASH_PG_BUILD_ENCODING_H
 #define FLASH_PG_BUILD_ENCODING_H
 
+#include "core/build/outline.h"
 #include "pg/build/buckets.h"
 #include "pg/build/rows.h"
 
 typedef struct FlashEncodedRows
 {
-	FlashBuckets regions; /* of bare nodes */
-	double log_error;     /* the mean; see flash_encode() */
+	FlashBuckets regions; /* each record is a bare node, and then its outline */
+	FlashOutlineFormat outline;
+	double log_error; /* the mean; see flash_encode() */
 } FlashEncodedRows;
 
 /*

@@ -32,7 +32,7 @@ count_step(FlashBuild *build, uint64 step)
 static void
 load_nodes(FlashBuild *build, const FlashOrderedNodes *ordered, FlashStore *store)
 {
-	FlashNodeReader reader = flash_node_reader(ordered->nodes, build->bare.size);
+	FlashSlotBuffer reader = flash_slot_buffer(ordered->nodes, build->bare.size);
 	FlashSteps slots;
 
 	while (flash_claim_steps(&build->participant, store->methods->limit(store), MAX_CLAIM, &slots))
@@ -151,6 +151,7 @@ flash_build_by_insertion(FlashBuild *build, const FlashOrderedNodes *ordered, Fl
 	FlashLinker linker;
 
 	flash_enter_phase(&build->participant, FLASH_PHASE_LINK, writer->slots);
+	flash_temp_files_close(&build->participant, ordered->outlines, 1);
 	flash_workspace_open(&workspace, build, writer->slots);
 	load_nodes(build, ordered, store);
 	flash_linker_init(&linker, store, &build->computer,

@@ -38,7 +38,6 @@ typedef struct Leaves
 	FlashCarver carver;
 	FlashBuild *build;
 	const FlashOrderedNodes *ordered;
-	FlashOutliner outliner;
 	Layer layers[FLASH_MAX_LEVELS];
 	size_t room; /* for the records of a group */
 
@@ -108,51 +107,12 @@ plan_layers(Leaves *leaves, size_t memory)
 	return groups;
 }
 
-/* Members of a layer that are being turned into outlines. */
-typedef struct Batch
+static inline const FlashOutline *
+read_member(FlashSlotBuffer *reader, FlashNodeId slot, FlashNodeId limit)
 {
-	const FlashOutline **rows;
-	int count;
-	uint8 *outlines;
-	FlashSketchArray waiting; /* the sketches of the last ones, which have only their slots yet */
-} Batch;
+	const FlashOutline *outline = flash_read_slot(reader, slot, limit);
 
-static Batch
-create_batch(const Leaves *leaves, int room)
-{
-	FlashSketchFormat format = leaves->build->bare.sketch;
-	size_t size = flash_sketch_size(format);
-
-	return (Batch){
-		.rows = palloc(sizeof(FlashOutline *) * room),
-		.outlines = palloc(leaves->outline_size * room),
-		.waiting = {format, palloc(size * FLASH_MULTIPLY_BATCH), size, 0},
-	};
-}
-
-static void
-finish_outlines(const Leaves *leaves, Batch *batch)
-{
-	flash_outline(&leaves->outliner, &batch->waiting,
-				  batch->outlines + leaves->outline_size * (batch->count - batch->waiting.count),
-				  leaves->outline_size);
-	batch->waiting.count = 0;
-}
-
-static void
-add_member(const Leaves *leaves, Batch *batch, const FlashNode *node, FlashNodeId slot)
-{
-	FlashOutline *outline =
-		(FlashOutline *) (batch->outlines + leaves->outline_size * batch->count);
-
-	if (node->role != FLASH_NODE_MEMBER)
-		return;
-	outline->slot = slot;
-	batch->rows[batch->count++] = outline;
-	memcpy((void *) flash_sketch_at(&batch->waiting, batch->waiting.count++),
-		   flash_node_sketch(&leaves->build->bare, node), batch->waiting.stride);
-	if (batch->waiting.count == FLASH_MULTIPLY_BATCH)
-		finish_outlines(leaves, batch);
+	return outline->slot == slot ? outline : NULL;
 }
 
 /*
@@ -160,26 +120,25 @@ add_member(const Leaves *leaves, Batch *batch, const FlashNode *node, FlashNodeI
  * lie together. Where one is a twin, the next member stands in. A layer starts with a member.
  */
 static void
-draw_leaders(const Leaves *leaves, int level, FlashNodeReader *reader, FlashCandidates *leaders)
+draw_leaders(const Leaves *leaves, int level, FlashCandidates *leaders)
 {
 	const FlashNodeId *starts = leaves->ordered->layers.starts + level;
 	int wanted = leaves->layers[level].leaders;
 	uint64 rows = starts[1] - starts[0];
-	Batch batch = create_batch(leaves, wanted);
+	FlashSlotBuffer reader = flash_slot_buffer(leaves->ordered->outlines, leaves->outline_size);
 
+	flash_candidates_init(leaders, leaves->ordered->outline, leaves->build->kernels, wanted);
 	for (int i = 0; i < wanted; i++)
 	{
 		FlashNodeId slot = starts[0] + rows * i / wanted;
 		FlashNodeId end = starts[0] + rows * (i + 1) / wanted;
-		const FlashNode *node = flash_read_slot(reader, slot, slot + 1);
+		const FlashOutline *member = read_member(&reader, slot, slot + 1);
 
-		while (node->role != FLASH_NODE_MEMBER && slot + 1 < end)
-			node = flash_read_slot(reader, ++slot, end);
-		add_member(leaves, &batch, node, slot);
+		while (member == NULL && slot + 1 < end)
+			member = read_member(&reader, ++slot, end);
+		if (member != NULL)
+			flash_candidates_add(leaders, member);
 	}
-	finish_outlines(leaves, &batch);
-	flash_candidates_init(leaders, leaves->outliner.format, leaves->build->kernels, batch.count);
-	flash_candidates_set(leaders, batch.rows, batch.count);
 }
 
 static void
@@ -214,25 +173,27 @@ partition_layer(Leaves *leaves, int level)
 	FlashParticipant *participant = &leaves->build->participant;
 	const FlashNodeId *starts = leaves->ordered->layers.starts + level;
 	int fanout = leaves->carver.carving.fanouts[0];
-	FlashNodeReader reader = flash_node_reader(leaves->ordered->nodes, leaves->build->bare.size);
+	FlashSlotBuffer reader = flash_slot_buffer(leaves->ordered->outlines, leaves->outline_size);
 	FlashNear *nearest = palloc(sizeof(FlashNear) * fanout * BATCH_ROWS);
-	Batch batch = create_batch(leaves, BATCH_ROWS);
 	FlashCandidates leaders;
 	FlashSteps steps;
 
-	draw_leaders(leaves, level, &reader, &leaders);
+	draw_leaders(leaves, level, &leaders);
 	while (flash_claim_steps(participant, starts[1] - starts[0], SLOTS_PER_CLAIM, &steps))
 	{
-		FlashNodeId end = starts[0] + steps.end;
-
-		for (FlashNodeId slot = starts[0] + steps.first; slot < end; batch.count = 0)
+		/* Each batch is one read, so its rows stay in the buffer. */
+		for (FlashNodeId slot = starts[0] + steps.first; slot < starts[0] + steps.end;)
 		{
-			for (; slot < end && batch.count < BATCH_ROWS; slot++)
-				add_member(leaves, &batch, flash_read_slot(&reader, slot, end), slot);
-			finish_outlines(leaves, &batch);
-			flash_nearest(&leaders, batch.rows, batch.count, fanout, 0, nearest);
-			for (int i = 0; i < batch.count; i++)
-				distribute(leaves, &leaves->layers[level], batch.rows[i], nearest + i * fanout);
+			FlashNodeId end =
+				slot + Min(starts[0] + steps.end - slot, Min(BATCH_ROWS, reader.room));
+			const FlashOutline *rows[BATCH_ROWS];
+			int count = 0;
+
+			for (; slot < end; slot++)
+				count += (rows[count] = read_member(&reader, slot, end)) != NULL;
+			flash_nearest(&leaders, rows, count, fanout, 0, nearest);
+			for (int i = 0; i < count; i++)
+				distribute(leaves, &leaves->layers[level], rows[i], nearest + i * fanout);
 		}
 		flash_report_progress(participant, steps.end - steps.first);
 	}
@@ -361,11 +322,9 @@ flash_link_leaves(FlashBuild *build, const FlashOrderedNodes *ordered, bool flat
 
 	flash_enter_phase(&build->participant, FLASH_PHASE_PARTITION,
 					  ordered->layers.starts[ordered->layers.levels]);
-	flash_outliner_init(&leaves.outliner, &build->model, build->outline_basis, build->space.metric,
-						build->kernels);
-	flash_carver_init(&leaves.carver, carving, leaves.outliner.format, build->kernels);
+	flash_carver_init(&leaves.carver, carving, ordered->outline, build->kernels);
 	leaves.carver.offer = take_offers;
-	leaves.outline_size = flash_outline_size(leaves.outliner.format);
+	leaves.outline_size = flash_outline_size(ordered->outline);
 	record_size = INTALIGN(leaves.outline_size + sizeof(uint16) * carving.fanouts[0]);
 	leaves.room = memory / (record_size + sizeof(FlashOutline *) * carving.fanouts[0] +
 							flash_carving_memory(carving));
@@ -379,6 +338,7 @@ flash_link_leaves(FlashBuild *build, const FlashOrderedNodes *ordered, bool flat
 		flash_end_scratch(caller);
 	}
 	flash_buckets_share(&leaves.groups);
+	flash_temp_files_close(&build->participant, ordered->outlines, 1);
 	carve_groups(&leaves);
 	flash_buckets_drop(&leaves.groups);
 }

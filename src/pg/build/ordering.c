@@ -6,8 +6,16 @@
 #include "core/base/host.h"
 #include "pg/build/ordering.h"
 
-/* Beside its node and a copy of its code: flash_order_codes(), the order, and the heads. */
+/* Beside its record and a copy of its code: flash_order_codes(), the order, and the heads. */
 #define BYTES_PER_ROW 40
+
+/* Slots on their way to the files of FlashOrderedNodes. */
+typedef struct Output
+{
+	FlashSlotBuffer nodes;
+	FlashSlotBuffer codes;
+	FlashSlotBuffer outlines;
+} Output;
 
 /* As much of a region as fits in memory. */
 typedef struct Piece
@@ -16,22 +24,17 @@ typedef struct Piece
 	const FlashOrderedNodes *ordered;
 	FlashNodeId first; /* the slot that it starts at */
 	int count;
-	uint8 *nodes;
+	size_t record_size;
+	uint8 *records; /* as they were encoded */
 	uint8 *codes;
-	int *order; /* the nodes' numbers, by slot */
-	uint8 *run;
+	int *order;        /* the records' numbers, by slot */
+	Output outputs[2]; /* for layer 0, and for those above */
 } Piece;
-
-static size_t
-run_length(size_t node_size)
-{
-	return FLASH_TEMP_WRITE_SIZE / node_size + 1;
-}
 
 static FlashNode *
 node_in_place(const Piece *piece, int place)
 {
-	return (FlashNode *) (piece->nodes + (size_t) piece->build->bare.size * piece->order[place]);
+	return (FlashNode *) (piece->records + piece->record_size * piece->order[place]);
 }
 
 static void
@@ -80,69 +83,86 @@ find_twins(Piece *piece)
 	flash_free(heads);
 }
 
-/* Uses up `node`. The slots above a twin stay as the files were made: all zero, and so free. */
 static void
-raise_node(const Piece *piece, FlashNode *node, FlashNodeId slot)
+put_slot(Piece *piece, FlashNode *node, FlashNodeId slot)
 {
 	const FlashLayout *bare = &piece->build->bare;
+	FlashOutline *outline = (FlashOutline *) ((uint8 *) node + bare->size);
+	Output *output = &piece->outputs[node->level > 0];
+
+	outline->slot = node->role == FLASH_NODE_MEMBER ? slot : FLASH_NO_NODE;
+	memcpy(flash_write_slot(&output->nodes, slot), node, bare->size);
+	memcpy(flash_write_slot(&output->codes, slot), flash_node_code(bare, node),
+		   bare->own_code_bytes);
+	memcpy(flash_write_slot(&output->outlines, slot), outline, output->outlines.record_size);
+}
+
+/* Uses up `node`. The slots above a twin stay as the files were made: all zero, and so free. */
+static void
+put_node(Piece *piece, FlashNode *node, FlashNodeId slot)
+{
 	const FlashLayers *layers = &piece->ordered->layers;
 
+	put_slot(piece, node, slot);
 	for (uint32 position = slot; node->role == FLASH_NODE_MEMBER &&
 								 node->level + 1 < layers->levels && position % FLASH_FANOUT == 0;)
 	{
 		position /= FLASH_FANOUT;
 		node->link = slot;
 		slot = layers->starts[++node->level] + position;
-		flash_temp_write(piece->ordered->nodes, (uint64) bare->size * slot, node, bare->size);
-		flash_temp_write(piece->ordered->codes, (uint64) bare->own_code_bytes * slot,
-						 flash_node_code(bare, node), bare->own_code_bytes);
+		put_slot(piece, node, slot);
 	}
 }
 
 static void
 order_piece(Piece *piece)
 {
-	const FlashLayout *bare = &piece->build->bare;
-	size_t size = bare->size;
-
 	for (int place = 0; place < piece->count; place++)
 		piece->order[place] = place;
 	copy_codes(piece);
 	flash_order_codes(&piece->build->computer, piece->codes, piece->count, piece->order);
 	copy_codes(piece);
 	find_twins(piece);
-	flash_temp_write(piece->ordered->codes, (uint64) bare->own_code_bytes * piece->first,
-					 piece->codes, (size_t) bare->own_code_bytes * piece->count);
-	for (int first = 0; first < piece->count; first += (int) run_length(size))
-	{
-		int count = Min(piece->count - first, (int) run_length(size));
+	for (int place = 0; place < piece->count; place++)
+		put_node(piece, node_in_place(piece, place), piece->first + place);
+	flash_report_progress(&piece->build->participant, piece->count);
+}
 
-		for (int i = 0; i < count; i++)
-		{
-			memcpy(piece->run + size * i, node_in_place(piece, first + i), size);
-			raise_node(piece, node_in_place(piece, first + i), piece->first + first + i);
-		}
-		flash_temp_write(piece->ordered->nodes, size * (piece->first + first), piece->run,
-						 size * count);
-		flash_report_progress(&piece->build->participant, count);
-	}
+static Output
+open_output(const FlashLayout *bare, const FlashOrderedNodes *ordered)
+{
+	return (Output){flash_slot_buffer(ordered->nodes, bare->size),
+					flash_slot_buffer(ordered->codes, bare->own_code_bytes),
+					flash_slot_buffer(ordered->outlines, flash_outline_size(ordered->outline))};
+}
+
+static void
+flush_output(Output *output)
+{
+	flash_flush_slots(&output->nodes);
+	flash_flush_slots(&output->codes);
+	flash_flush_slots(&output->outlines);
 }
 
 static void
 order_regions(FlashBuild *build, const FlashBuckets *regions, const FlashOrderedNodes *ordered)
 {
 	const FlashLayout *bare = &build->bare;
-	size_t room =
-		Min(flash_work_memory(build) / (bare->size + bare->own_code_bytes + BYTES_PER_ROW),
-			PG_INT32_MAX / 4);
+	size_t memory = flash_work_memory(build) - 2 * 3 * FLASH_TEMP_WRITE_SIZE; /* less the outputs */
+	size_t room = Min(memory / (regions->record_size + bare->own_code_bytes + BYTES_PER_ROW),
+					  PG_INT32_MAX / 4);
 	Piece piece = {
-		.build = build, .ordered = ordered, .nodes = flash_bucket_buffer(regions, &room)};
+		.build = build,
+		.ordered = ordered,
+		.record_size = regions->record_size,
+		.records = flash_bucket_buffer(regions, &room),
+		.outputs = {open_output(bare, ordered), open_output(bare, ordered)},
+	};
 	int *queue = flash_largest_buckets_first(regions);
 	FlashSteps step;
 
 	piece.codes = flash_alloc(bare->own_code_bytes * room);
 	piece.order = flash_alloc(sizeof(int) * room);
-	piece.run = flash_alloc(bare->size * run_length(bare->size));
 	while (flash_claim_steps(&build->participant, regions->count, 1, &step))
 	{
 		FlashBucketReader reader = {.buckets = regions, .bucket = queue[step.first]};
@@ -150,27 +170,31 @@ order_regions(FlashBuild *build, const FlashBuckets *regions, const FlashOrdered
 		piece.first = 0;
 		for (int region = 0; region < reader.bucket; region++)
 			piece.first += flash_bucket_size(regions, region);
-		for (; (piece.count = (int) flash_bucket_read(&reader, piece.nodes, room)) > 0;
+		for (; (piece.count = (int) flash_bucket_read(&reader, piece.records, room)) > 0;
 			 piece.first += piece.count)
 			order_piece(&piece);
 	}
+	flush_output(&piece.outputs[0]);
+	flush_output(&piece.outputs[1]);
 }
 
 FlashOrderedNodes
-flash_build_order(FlashBuild *build, FlashBuckets *regions, uint32 rows)
+flash_build_order(FlashBuild *build, FlashEncodedRows *encoded, uint32 rows)
 {
 	FlashParticipant *participant = &build->participant;
-	FlashOrderedNodes ordered = {.layers = flash_layers(0, rows)};
+	FlashOrderedNodes ordered = {.layers = flash_layers(0, rows), .outline = encoded->outline};
 	uint64 slots = flash_layer_slots(rows);
 	MemoryContext caller;
 
 	flash_enter_phase(participant, FLASH_PHASE_ORDER, rows);
 	ordered.nodes = flash_temp_files_create(participant, 1, slots * build->bare.size);
 	ordered.codes = flash_temp_files_create(participant, 1, slots * build->bare.own_code_bytes);
+	ordered.outlines =
+		flash_temp_files_create(participant, 1, slots * flash_outline_size(ordered.outline));
 	caller = flash_begin_scratch();
-	order_regions(build, regions, &ordered);
+	order_regions(build, &encoded->regions, &ordered);
 	flash_end_scratch(caller);
-	flash_buckets_drop(regions);
+	flash_buckets_drop(&encoded->regions);
 	return ordered;
 }
 
@@ -179,27 +203,4 @@ flash_ordered_nodes_close(FlashOrderedNodes *ordered, FlashParticipant *particip
 {
 	flash_temp_files_close(participant, ordered->nodes, 1);
 	flash_temp_files_close(participant, ordered->codes, 1);
-}
-
-FlashNodeReader
-flash_node_reader(const FlashTempFile *file, size_t node_size)
-{
-	return (FlashNodeReader){.file = file,
-							 .node_size = node_size,
-							 .room = run_length(node_size),
-							 .nodes = flash_alloc(node_size * run_length(node_size))};
-}
-
-const FlashNode *
-flash_read_slot(FlashNodeReader *reader, FlashNodeId slot, FlashNodeId limit)
-{
-	Assert(slot < limit);
-	if (slot < reader->first || slot >= reader->end)
-	{
-		reader->first = slot;
-		reader->end = slot + Min(limit - slot, reader->room);
-		flash_temp_read(reader->file, (uint64) reader->node_size * slot, reader->nodes,
-						reader->node_size * (reader->end - slot));
-	}
-	return (const FlashNode *) (reader->nodes + reader->node_size * (slot - reader->first));
 }

@@ -22,7 +22,7 @@ typedef struct Merge
 	FlashBuild *build;
 	FlashWriter *writer;
 	FlashEdgeLists *lists;
-	FlashNodeReader reader;
+	FlashSlotBuffer reader;
 	FlashPools pools;
 	FlashCodeSet codes;
 	FlashSelector selector;
@@ -81,7 +81,7 @@ write_node(Merge *merge, FlashNodeId slot, FlashNodeId end)
 	}
 	if (node->role == FLASH_NODE_MEMBER)
 		select_edges(merge, node, slot);
-	flash_edge_lists_put(merge->lists, layout, node, slot, end);
+	flash_edge_lists_put(merge->lists, layout, node, slot);
 	flash_writer_put(merge->writer, node);
 	if (slot % PROGRESS_NODES == PROGRESS_NODES - 1)
 		flash_report_progress(&merge->build->participant, PROGRESS_NODES);
@@ -112,6 +112,7 @@ write_range(Merge *merge, FlashSteps slots)
 		for (FlashNodeId loaded = load_codes(merge, slot, slots.end); slot < loaded; slot++)
 			write_node(merge, slot, slots.end);
 	flash_writer_end(merge->writer);
+	flash_flush_slots(&merge->lists->buffer);
 }
 
 static void
@@ -164,7 +165,7 @@ flash_build_by_partitions(FlashBuild *build, const FlashOrderedNodes *ordered, F
 
 	flash_enter_phase(participant, FLASH_PHASE_WRITE, writer->slots);
 	caller = flash_begin_scratch();
-	merge.reader = flash_node_reader(ordered->nodes, build->bare.size);
+	merge.reader = flash_slot_buffer(ordered->nodes, build->bare.size);
 	merge.codes = flash_code_set(ordered->codes, build->bare.own_code_bytes, writer->slots,
 								 memory / 2, FLASH_MAX_POOL_TARGETS);
 	flash_selector_init(&merge.selector, &build->computer, &writer->graph.store, rule.slack,

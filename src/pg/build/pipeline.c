@@ -58,7 +58,7 @@ static void
 build_graph(FlashBuild *build, FlashEncodedRows *encoded, const FlashSketchArray *queries,
 			FlashMeta *meta)
 {
-	FlashOrderedNodes ordered = flash_build_order(build, &encoded->regions, meta->current.rows);
+	FlashOrderedNodes ordered = flash_build_order(build, encoded, meta->current.rows);
 	FlashWriter writer;
 
 	meta->current.recent_log_error = meta->current.trained_log_error = (float4) encoded->log_error;
