@@ -1,36 +1,40 @@
 #include "core/base/arithmetic.h"
 
-/* Hoare's selection. */
+/* Move the values that `pivot` exceeds to the front, without a branch. Returns their number. */
+static inline int
+partition(double *values, int count, double pivot, bool or_equals)
+{
+	int front = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		double value = values[i];
+
+		values[i] = values[front];
+		values[front] = value;
+		front += or_equals ? !(pivot < value) : value < pivot;
+	}
+	return front;
+}
+
+/* Quickselect. Copies of the pivot are set apart only when it is the least value that is left. */
 double
 flash_nth_value(double *values, int count, int rank)
 {
-	int low = 0;
-	int high = count - 1;
-
-	while (low < high)
+	for (;;)
 	{
-		double pivot = values[rank];
-		int left = low;
-		int right = high;
+		double pivot = values[(flash_mix(count) >> 32) * count >> 32];
+		int front = partition(values, count, pivot, false);
 
-		while (left <= right)
+		if (rank < front)
 		{
-			while (values[left] < pivot)
-				left++;
-			while (pivot < values[right])
-				right--;
-			if (left <= right)
-			{
-				double moved = values[left];
-
-				values[left++] = values[right];
-				values[right--] = moved;
-			}
+			count = front;
+			continue;
 		}
-		if (right < rank)
-			low = left;
-		if (rank < left)
-			high = right;
+		if (front == 0 && rank < (front = partition(values, count, pivot, true)))
+			return pivot;
+		values += front;
+		count -= front;
+		rank -= front;
 	}
-	return values[rank];
 }

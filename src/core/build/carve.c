@@ -24,10 +24,21 @@
 /* The order of rows has this many steps. A leaf has about as many rows. */
 #define TURNS 256
 
+/* Edges that are offered at a time, at most. */
+#define MAX_EDGES 256
+
+/* From a row of a leaf to one of its nearest. */
+typedef struct Edge
+{
+	uint32_t row;
+	FlashNear near;
+} Edge;
+
 typedef struct FlashLeaf
 {
 	const FlashOutline *rows[MAX_LEAF_ROWS];
 	FlashNear nearest[MAX_LEAF_ROWS * FLASH_MAX_NEAREST];
+	Edge edges[MAX_EDGES];
 } FlashLeaf;
 
 FlashCarving
@@ -124,40 +135,61 @@ make_offers(FlashOutlineFormat format, const FlashOutline *row, const FlashOutli
 						   direction ^ ((1 << FLASH_HASH_BITS) - 1)};
 }
 
-/* An edge that is in two lists is offered once. */
+static void
+offer_edges(FlashCarver *carver, size_t count)
+{
+	const FlashLeaf *leaf = carver->leaf;
+	FlashOutlineFormat format = carver->candidates.format;
+	FlashOffer offers[2 * MAX_EDGES];
+
+	for (size_t i = 0; i < count; i++)
+	{
+		Edge edge = leaf->edges[i];
+
+		make_offers(format, leaf->rows[edge.row], leaf->rows[flash_near_candidate(edge.near)],
+					edge.near, offers + 2 * i);
+	}
+	carver->offer(carver, offers, (int) (2 * count));
+}
+
+/*
+ * An edge that is in two lists is offered once. Rows differ in their number of edges, so those of
+ * many are gathered without a branch, and then offered in one long loop.
+ */
 static void
 link_leaf(FlashCarver *carver, const FlashOutline **rows, int count, int copies)
 {
 	FlashLeaf *leaf = carver->leaf;
 	int k = FLASH_MIN(FLASH_DIVIDE_UP(carver->carving.offers, copies), MAX_TAKEN);
-	int length = k + FLASH_MAX(k - FEWER_EARLIER, 1);
-	FlashNear taken[FLASH_MAX_NEAREST] = {0};
+	size_t length = k + FLASH_MAX(k - FEWER_EARLIER, 1);
+	size_t enough = carver->first_slot > 0 ? 1 : MAX_EDGES - length;
+	size_t edges = 0;
 
 	order_by_turn(leaf, rows, count, carver->first_slot);
 	flash_candidates_set(&carver->candidates, leaf->rows, count);
-	flash_nearest(&carver->candidates, leaf->rows, count, k, length - k, leaf->nearest);
-	for (int i = 0; i < count; i++)
+	flash_nearest(&carver->candidates, leaf->rows, count, k, (int) length - k, leaf->nearest);
+	for (uint32_t row = 0; row < (uint32_t) count; row++)
 	{
-		const FlashNear *nearest = leaf->nearest + i * length;
-		FlashOffer offers[2 * FLASH_MAX_NEAREST];
-		int edges = 0;
+		const FlashNear *nearest = leaf->nearest + row * length;
+		FlashNear least = 0;
 
-		for (int rank = 0; rank < length; rank++)
+		for (size_t rank = 0; rank < length; rank++)
 		{
 			FlashNear near = nearest[rank];
-			int other = near == FLASH_NOT_NEAR ? i : flash_near_candidate(near);
-			bool is_taken_back = near - other + i <= leaf->nearest[other * length + k - 1];
+			uint32_t other = near == FLASH_NOT_NEAR ? row : flash_near_candidate(near);
+			bool is_taken_back = near - other + row <= leaf->nearest[other * length + k - 1];
 
-			taken[edges] = near;
-			edges += (other > i) |
-					 ((other < i) & !is_taken_back & ((rank < k) | (near > nearest[k - 1])));
+			leaf->edges[edges] = (Edge){row, near};
+			edges += (other > row) | ((other < row) & !is_taken_back & (near >= least));
+			least = FLASH_MAX(least, near + 1);
 		}
-		for (int edge = 0; edge < edges; edge++)
-			make_offers(carver->candidates.format, leaf->rows[i],
-						leaf->rows[flash_near_candidate(taken[edge])], taken[edge],
-						offers + 2 * edge);
-		carver->offer(carver, offers, 2 * edges);
+		if (edges >= enough)
+		{
+			offer_edges(carver, edges);
+			edges = 0;
+		}
 	}
+	offer_edges(carver, edges);
 }
 
 /* One from each of as many equal stretches. The rows are in locality order, so that is even. */

@@ -39,7 +39,7 @@ struct FlashCarver
 	FlashCarving carving;
 	FlashNodeId first_slot; /* of the layer in hand; the caller sets this */
 
-	/* Takes the offers of a leaf. */
+	/* Takes offers, two for each edge. Above layer 0 they are one row's, and the shortest first. */
 	void (*offer)(FlashCarver *carver, const FlashOffer *offers, int count);
 
 	FlashCandidates candidates;

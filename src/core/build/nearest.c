@@ -16,8 +16,8 @@
 /* Outlines that are on their way from memory while one is copied. */
 #define PREFETCH_AHEAD 8
 
-/* The bits of one candidate's squared distances from the rows in the lanes. */
-typedef uint32_t Distances[LANES];
+/* One candidate's squared distances from the rows in the lanes, with room for its number. */
+typedef FlashNear Distances[LANES];
 
 typedef struct FlashPanel
 {
@@ -34,8 +34,7 @@ typedef struct FlashPanel
 	union
 	{
 		int32_t products[STRETCH][LANES];
-		float distances[STRETCH][LANES];
-		Distances bits[STRETCH];
+		Distances distances[STRETCH];
 	};
 } FlashPanel;
 
@@ -132,6 +131,12 @@ fill_panel(FlashPanel *restrict panel, const FlashOutline *const *rows, int coun
 	}
 }
 
+static inline FlashNear
+to_near(float square)
+{
+	return (FlashNear) flash_float_bits(square) / FLASH_MAX_CANDIDATES * FLASH_MAX_CANDIDATES;
+}
+
 /* Differences rather than products, whose rounding would swamp the distance within a crowd. */
 FLASH_VECTORISED static void
 measure_floats(FlashPanel *restrict panel, const float *values, int count, int width)
@@ -149,7 +154,8 @@ measure_floats(FlashPanel *restrict panel, const float *values, int count, int w
 				memcpy(&value, &panel->words[word][lane], sizeof(value));
 				sums[lane] += (value - values[word]) * (value - values[word]);
 			}
-		memcpy(panel->distances[i], sums, sizeof(sums));
+		for (int lane = 0; lane < LANES; lane++)
+			panel->distances[i][lane] = to_near(sums[lane]);
 	}
 }
 
@@ -227,7 +233,7 @@ products_to_jaccard(FlashPanel *restrict panel, const int32_t *squares, int coun
 			int32_t either = panel->squares[lane] + squares[i] - panel->products[i][lane];
 
 			panel->distances[i][lane] =
-				(float) (either - panel->products[i][lane]) / (float) FLASH_MAX(either, 1);
+				to_near((float) (either - panel->products[i][lane]) / (float) FLASH_MAX(either, 1));
 		}
 }
 
@@ -237,20 +243,22 @@ products_to_distances(FlashPanel *restrict panel, const int32_t *squares, int co
 {
 	for (int i = 0; i < count; i++)
 		for (int lane = 0; lane < LANES; lane++)
-			panel->distances[i][lane] = (float) (int32_t) (((uint32_t) panel->squares[lane] +
-															squares[i] - 2 * panel->bits[i][lane]) %
-														   FLASH_OUTLINE_DISTANCES);
+		{
+			uint32_t square = (uint32_t) panel->squares[lane] + squares[i] -
+							  2 * (uint32_t) panel->products[i][lane];
+
+			panel->distances[i][lane] =
+				to_near((float) (int32_t) (square % FLASH_OUTLINE_DISTANCES));
+		}
 }
 
-/* Some candidates' distances. A lane passes over `skipped` of them, from its own row on. */
+/* Some candidates' distances. */
 typedef struct Stretch
 {
-	const Distances *distances;
+	Distances *distances;
 	int first;
 	int count;
-	int first_row;
 	int lanes;
-	uint32_t skipped;
 } Stretch;
 
 /* Each distance sinks through the lane's list by a chain of minima and maxima, with no branch. */
@@ -270,13 +278,8 @@ sink(Stretch stretch, FlashNear (*restrict nearest)[LANES], int k)
 
 #pragma omp simd
 			for (int lane = 0; lane < HELD_LANES; lane++)
-			{
-				FlashNear near = stretch.distances[i][start + lane];
-				uint32_t past_row = stretch.first + i - stretch.first_row - start - lane;
-
-				near = near - near % FLASH_MAX_CANDIDATES + (FlashNear) (stretch.first + i);
-				sinking[lane] = past_row < stretch.skipped ? FLASH_NOT_NEAR : near;
-			}
+				sinking[lane] =
+					stretch.distances[i][start + lane] | (FlashNear) (stretch.first + i);
 			for (int rank = 0; rank < k; rank++)
 #pragma omp simd
 				for (int lane = 0; lane < HELD_LANES; lane++)
@@ -293,18 +296,20 @@ sink(Stretch stretch, FlashNear (*restrict nearest)[LANES], int k)
 	}
 }
 
-/* Short lists stay in registers if their length is a constant. */
+/* Short lists stay in registers if their length is a constant. These are the usual ones. */
 FLASH_VECTORISED static void
-keep_nearest(Stretch stretch, FlashNear (*restrict nearest)[LANES], int k)
+keep_nearest(const Stretch *stretch, FlashNear (*restrict nearest)[LANES], int k)
 {
 	if (k == 1)
-		sink(stretch, nearest, 1);
+		sink(*stretch, nearest, 1);
 	else if (k == 2)
-		sink(stretch, nearest, 2);
+		sink(*stretch, nearest, 2);
 	else if (k == 3)
-		sink(stretch, nearest, 3);
+		sink(*stretch, nearest, 3);
+	else if (k == 6)
+		sink(*stretch, nearest, 6);
 	else
-		sink(stretch, nearest, k);
+		sink(*stretch, nearest, k);
 }
 
 static void
@@ -365,11 +370,20 @@ reflect_stretch(FlashPanel *panel, int first)
 			Quad square[4];
 
 			for (int i = 0; i < 4; i++)
-				memcpy(&square[i], &panel->bits[candidate + i][lane], sizeof(square[i]));
+				memcpy(&square[i], &panel->distances[candidate + i][lane], sizeof(square[i]));
 			transpose(square);
 			for (int i = 0; i < 4; i++)
 				memcpy(&mirror[lane + i][first % LANES + candidate], &square[i], sizeof(square[i]));
 		}
+}
+
+/* The stretch is of the panel's own rows, from lane `own` on. */
+FLASH_VECTORISED static void
+hide_later_rows(Distances *restrict distances, int own)
+{
+	for (int i = 0; i < STRETCH; i++)
+		for (int lane = 0; lane < LANES; lane++)
+			distances[i][lane] |= lane < own + i ? FLASH_NOT_NEAR : 0;
 }
 
 /* Up to the panel's own rows, all candidates are earlier ones, so one list serves for both. */
@@ -382,26 +396,25 @@ pass_candidates(const FlashCandidates *candidates, int k, int earlier, FlashNear
 	memset(nearest, 0xff, sizeof(nearest[0]) * k);
 	for (int first = 0; first < candidates->count; first += STRETCH)
 	{
-		Stretch stretch = {.distances = (const Distances *) panel->bits,
-						   .first = first,
-						   .count = FLASH_MIN(candidates->count - first, STRETCH),
-						   .first_row = first_row,
-						   .lanes = panel->lanes,
-						   .skipped = earlier > 0};
+		Stretch stretch = {panel->distances, first, FLASH_MIN(candidates->count - first, STRETCH),
+						   panel->lanes};
+		bool is_own = earlier > 0 && first >= first_row && first < first_row + LANES;
 
 		if (first < first_row)
-			stretch.distances = (const Distances *) mirror_of(panel, first_row) + first;
+			stretch.distances = mirror_of(panel, first_row) + first;
 		else
 			measure_stretch(candidates, first, stretch.count);
 		if (first == first_row)
 			memcpy(nearest + k, nearest, sizeof(nearest[0]) * earlier);
-		keep_nearest(stretch, nearest, k);
-		if (earlier == 0 || first < first_row)
-			continue;
-		stretch.skipped = INT32_MAX;
-		if (first < first_row + LANES)
-			keep_nearest(stretch, nearest + k, earlier);
-		else
+		for (int i = 0; is_own && i < STRETCH; i++)
+			stretch.distances[i][first - first_row + i] = FLASH_NOT_NEAR;
+		keep_nearest(&stretch, nearest, k);
+		if (is_own)
+		{
+			hide_later_rows(stretch.distances, first - first_row);
+			keep_nearest(&stretch, nearest + k, earlier);
+		}
+		else if (earlier > 0 && first > first_row)
 			reflect_stretch(panel, first);
 	}
 }
@@ -424,8 +437,8 @@ flash_nearest(const FlashCandidates *candidates, const FlashOutline *const *rows
 		fill_panel(candidates->panel, rows + first, lanes, value_bytes(candidates->format));
 		candidates->panel->first_row = earlier > 0 ? (int32_t) first : 0;
 		pass_candidates(candidates, k, earlier, lists);
-		for (int lane = 0; lane < lanes; lane++)
-			for (int rank = 0; rank < k + earlier; rank++)
-				*nearest++ = lists[rank][lane];
+		for (int rank = 0; rank < k + earlier; rank++)
+			for (int lane = 0; lane < lanes; lane++)
+				nearest[(first + lane) * (k + earlier) + rank] = lists[rank][lane];
 	}
 }

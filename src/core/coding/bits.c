@@ -119,7 +119,11 @@ static void
 bit_centroid(const FlashDistanceComputer *computer, const uint8_t *codes, const int *members,
 			 int count, uint8_t *centroid)
 {
-	flash_mean_of_tables(computer, hamming_table, codes, members, count, centroid);
+	const FlashModel *model = computer->data;
+	FlashSquares squares = {(const uint8_t *) squares_of(model->header)->differing, 0,
+							hamming_table};
+
+	flash_mean_of_tables(computer, squares, codes, members, count, centroid);
 }
 
 /* No spacing of rows was measured, so the slack is a share of the edge itself. */

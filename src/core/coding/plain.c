@@ -1,8 +1,12 @@
 #include "core/coding/plain.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "core/base/host.h"
+
+/* Tables whose entries still add up in 16 bits. */
+#define MAX_AVERAGED 256
 
 size_t
 flash_plain_model_size(const FlashModelHeader *header, int code_bytes)
@@ -104,11 +108,51 @@ plain_table(const FlashDistanceComputer *computer, const uint8_t *code, uint8_t 
 	computer->kernels->pick_rows(model->sdt, code, computer->code_bytes, table);
 }
 
+/* A row of a square, two entries to a word. */
+typedef uint16_t Pairs __attribute__((vector_size(FLASH_CENTROIDS), aligned(1), may_alias));
+
+/*
+ * As in the lookup kernels, pairs of entries are added whole, and their high bytes once more apart.
+ * Each byte of the codes picks rows from two squares, whose sums stay in registers.
+ */
 FLASH_VECTORISED static void
-add_table(uint16_t *restrict sums, const uint8_t *table, size_t size)
+average_rows(FlashSquares squares, const uint8_t *const *codes, int count, size_t code_bytes,
+			 uint8_t *restrict table)
 {
-	for (size_t j = 0; j < size; j++)
-		sums[j] += table[j];
+	uint16_t reciprocal = (uint16_t) (UINT16_MAX / count);
+	uint16_t half = (uint16_t) ((count + 1) / 2);
+	uint16_t wholes[FLASH_MAX_TABLE_SIZE / 2];
+	uint16_t highs[FLASH_MAX_TABLE_SIZE / 2];
+
+	for (size_t i = 0; i < code_bytes; i++)
+	{
+		const Pairs *first = (const Pairs *) (squares.first + squares.stride * i);
+		const Pairs *second = (const Pairs *) (squares.first + squares.stride * (code_bytes + i));
+		Pairs sums[4] = {0};
+
+		for (int member = 0; member < count; member++)
+		{
+			size_t byte = codes[member][i];
+
+			sums[0] += first[byte & 15];
+			sums[1] += first[byte & 15] >> 8;
+			sums[2] += second[byte >> 4];
+			sums[3] += second[byte >> 4] >> 8;
+		}
+		((Pairs *) wholes)[i] = sums[0];
+		((Pairs *) highs)[i] = sums[1];
+		((Pairs *) wholes)[code_bytes + i] = sums[2];
+		((Pairs *) highs)[code_bytes + i] = sums[3];
+	}
+	for (size_t j = 0; j < code_bytes * FLASH_CENTROIDS; j++)
+	{
+		uint16_t low = (uint16_t) (wholes[j] - (highs[j] << 8) + half);
+		uint16_t high = (uint16_t) (highs[j] + half);
+
+		wholes[j] = (uint16_t) ((uint16_t) ((uint32_t) low * reciprocal >> 16) |
+								(uint16_t) ((uint32_t) high * reciprocal >> 16) << 8);
+	}
+	memcpy(table, wholes, flash_table_size((int) code_bytes));
 }
 
 /*
@@ -116,29 +160,18 @@ add_table(uint16_t *restrict sums, const uint8_t *table, size_t size)
  * So clustering runs on the same lookup kernel as everything else.
  */
 void
-flash_mean_of_tables(const FlashDistanceComputer *computer, FlashTableMaker make_table,
-					 const uint8_t *codes, const int *members, int count, uint8_t *restrict table)
+flash_mean_of_tables(const FlashDistanceComputer *computer, FlashSquares squares,
+					 const uint8_t *codes, const int *members, int count, uint8_t *table)
 {
-	size_t size = flash_table_size(computer->code_bytes);
-	uint16_t sums[FLASH_MAX_TABLE_SIZE];
-	uint16_t reciprocal;
+	const uint8_t *chosen[MAX_AVERAGED];
 
-	if (count == 1)
-	{
-		make_table(computer, codes + (size_t) members[0] * computer->code_bytes, table);
-		return;
-	}
-	count = FLASH_MIN(count, 256);
-	reciprocal = (uint16_t) (UINT16_MAX / count);
-	for (size_t j = 0; j < size; j++)
-		sums[j] = (uint16_t) ((count + 1) / 2);
+	count = FLASH_MIN(count, MAX_AVERAGED);
 	for (int i = 0; i < count; i++)
-	{
-		make_table(computer, codes + (size_t) members[i] * computer->code_bytes, table);
-		add_table(sums, table, size);
-	}
-	for (size_t j = 0; j < size; j++)
-		table[j] = (uint8_t) (((uint32_t) sums[j] * reciprocal) >> 16);
+		chosen[i] = codes + (size_t) members[i] * computer->code_bytes;
+	if (count == 1)
+		squares.make_table(computer, chosen[0], table);
+	else
+		average_rows(squares, chosen, count, computer->code_bytes, table);
 }
 
 /* This sees only the codewords. */
@@ -146,7 +179,10 @@ void
 flash_mean_table(const FlashDistanceComputer *computer, const uint8_t *codes, const int *members,
 				 int count, uint8_t *table)
 {
-	flash_mean_of_tables(computer, plain_table, codes, members, count, table);
+	const FlashModel *model = computer->data;
+	FlashSquares squares = {model->sdt, (size_t) FLASH_CENTROIDS * FLASH_CENTROIDS, plain_table};
+
+	flash_mean_of_tables(computer, squares, codes, members, count, table);
 }
 
 void

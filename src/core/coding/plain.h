@@ -10,12 +10,20 @@
 
 #include "core/coding/coding.h"
 
+/* For each subspace, the 16 x 16 distances between its codewords. */
+typedef struct FlashSquares
+{
+	const uint8_t *first;
+	size_t stride;              /* zero if one square serves all subspaces */
+	FlashTableMaker make_table; /* picks a code's rows from them */
+} FlashSquares;
+
 /* The projection of a query's direction, which the caller frees. */
 extern float *flash_project_query(const FlashModel *model, const FlashKernels *kernels,
 								  const FlashPoint *query);
 
 /* A centroid for flash_measure_tables(): the mean of the members' tables of lookup entries. */
-extern void flash_mean_of_tables(const FlashDistanceComputer *computer, FlashTableMaker make_table,
+extern void flash_mean_of_tables(const FlashDistanceComputer *computer, FlashSquares squares,
 								 const uint8_t *codes, const int *members, int count,
 								 uint8_t *table);
 

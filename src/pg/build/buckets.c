@@ -6,6 +6,12 @@
 /* Larger chunks save few system calls, and would be written from outside the CPU's cache. */
 #define MAX_CHUNK_SIZE ((size_t) 64 * 1024)
 
+static char *
+chunk_of(const FlashBuckets *buckets, int bucket)
+{
+	return buckets->chunks + flash_chunk_size(buckets, buckets->chunk_records) * bucket;
+}
+
 FlashBuckets
 flash_buckets_create(FlashParticipant *participant, int count, size_t record_size, size_t memory)
 {
@@ -16,11 +22,18 @@ flash_buckets_create(FlashParticipant *participant, int count, size_t record_siz
 		.chunk_records = Max(Min(memory / count, MAX_CHUNK_SIZE) / record_size, 1),
 		.files = flash_temp_files_create(participant, flash_participant_count(participant), 0),
 		.chains = palloc0(sizeof(FlashChain) * count),
-		.filled = palloc0(sizeof(uint32) * count),
+		.rooms = palloc(sizeof(FlashChunkRoom) * count),
 		.appender = flash_appender(),
 	};
 
 	buckets.chunks = flash_alloc(flash_chunk_size(&buckets, buckets.chunk_records) * count);
+	for (int bucket = 0; bucket < count; bucket++)
+	{
+		char *chunk = chunk_of(&buckets, bucket);
+
+		buckets.rooms[bucket] =
+			(FlashChunkRoom){chunk, chunk + record_size * buckets.chunk_records};
+	}
 	return buckets;
 }
 
@@ -33,25 +46,28 @@ own_file(const FlashBuckets *buckets)
 void
 flash_buckets_flush(FlashBuckets *buckets, int bucket)
 {
-	char *chunk = buckets->chunks + flash_chunk_size(buckets, buckets->chunk_records) * bucket;
-	size_t size = flash_chunk_size(buckets, buckets->filled[bucket]);
+	char *chunk = chunk_of(buckets, bucket);
+	size_t records = (buckets->rooms[bucket].next - chunk) / buckets->record_size;
+	size_t size = flash_chunk_size(buckets, records);
 	FlashChain *chain = &buckets->chains[bucket];
 
 	memcpy(chunk + size - sizeof(uint64), &chain->last_chunk, sizeof(uint64));
-	*chain = (FlashChain){chain->records + buckets->filled[bucket], buckets->appender.size};
+	*chain = (FlashChain){chain->records + records, buckets->appender.size};
 	flash_append(&buckets->appender, own_file(buckets), chunk, size);
-	buckets->filled[bucket] = 0;
+	buckets->rooms[bucket].next = chunk;
 }
 
 void
 flash_buckets_share(FlashBuckets *buckets)
 {
 	for (int bucket = 0; bucket < buckets->count; bucket++)
-		if (buckets->filled[bucket] > 0)
+		if (buckets->rooms[bucket].next > chunk_of(buckets, bucket))
 			flash_buckets_flush(buckets, bucket);
 	flash_append_finish(&buckets->appender, own_file(buckets));
 	flash_free(buckets->chunks);
+	pfree(buckets->rooms);
 	buckets->chunks = NULL;
+	buckets->rooms = NULL;
 	buckets->chains =
 		flash_gather(buckets->participant, buckets->chains, sizeof(FlashChain) * buckets->count);
 }

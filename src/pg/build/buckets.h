@@ -18,6 +18,13 @@ typedef struct FlashChain
 	uint64 last_chunk; /* the only one that may not be full */
 } FlashChain;
 
+/* What is still free in a bucket's chunk. */
+typedef struct FlashChunkRoom
+{
+	char *next;
+	char *end;
+} FlashChunkRoom;
+
 typedef struct FlashBuckets
 {
 	FlashParticipant *participant;
@@ -29,7 +36,7 @@ typedef struct FlashBuckets
 
 	/* Until shared. */
 	char *chunks;
-	uint32 *filled;
+	FlashChunkRoom *rooms;
 	FlashAppender appender;
 } FlashBuckets;
 
@@ -59,13 +66,14 @@ flash_chunk_size(const FlashBuckets *buckets, size_t records)
 static inline void *
 flash_buckets_add(FlashBuckets *buckets, int bucket)
 {
+	FlashChunkRoom *room = &buckets->rooms[bucket];
 	char *record;
 
-	if (unlikely(buckets->filled[bucket] == buckets->chunk_records))
+	if (unlikely(room->next == room->end))
 		flash_buckets_flush(buckets, bucket);
-	record = buckets->chunks + flash_chunk_size(buckets, buckets->chunk_records) * bucket +
-			 buckets->record_size * buckets->filled[bucket]++;
-	__builtin_prefetch(record + buckets->record_size + FLASH_BUCKET_PREFETCH_BYTES, 1);
+	record = room->next;
+	room->next += buckets->record_size;
+	__builtin_prefetch(room->next + FLASH_BUCKET_PREFETCH_BYTES, 1);
 	return record;
 }
 

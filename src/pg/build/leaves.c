@@ -206,9 +206,23 @@ slot_below(const FlashLayers *layers, int level, FlashNodeId slot)
 	return layers->starts[level - 1] + (slot - layers->starts[level]) * FLASH_FANOUT;
 }
 
-/* A row's first edge on an upper layer is offered below too. That keeps clusters joined there. */
+static inline void
+deal_offer(const Leaves *leaves, FlashOffer offer)
+{
+	*(FlashOffer *) flash_buckets_add(
+		leaves->offers, (int) ((offer.owner + 0.5) * leaves->ranges_per_slot)) = offer;
+}
+
 static void
 take_offers(FlashCarver *carver, const FlashOffer *offers, int count)
+{
+	for (int i = 0; i < count; i++)
+		deal_offer((Leaves *) carver, offers[i]);
+}
+
+/* A row's first edge on an upper layer is offered below too. That keeps clusters joined there. */
+static void
+take_upper_offers(FlashCarver *carver, const FlashOffer *offers, int count)
 {
 	Leaves *leaves = (Leaves *) carver;
 	const FlashLayers *layers = &leaves->ordered->layers;
@@ -220,8 +234,7 @@ take_offers(FlashCarver *carver, const FlashOffer *offers, int count)
 		for (int level = leaves->level;; level--)
 		{
 			if (level == 0 || !leaves->flat)
-				*(FlashOffer *) flash_buckets_add(
-					leaves->offers, (int) ((offer.owner + 0.5) * leaves->ranges_per_slot)) = offer;
+				deal_offer(leaves, offer);
 			if (level == 0 || (i >= 2 && !leaves->flat))
 				break;
 			offer.owner = slot_below(layers, level, offer.owner);
@@ -297,6 +310,7 @@ carve_groups(Leaves *leaves)
 			 leaves->layers[leaves->level].first_group > reader.bucket;)
 			leaves->level--;
 		leaves->carver.first_slot = leaves->ordered->layers.starts[leaves->level];
+		leaves->carver.offer = leaves->level > 0 ? take_upper_offers : take_offers;
 		while ((count = flash_bucket_read(&reader, records, leaves->room)) > 0)
 		{
 			carve_records(leaves, reader.bucket, records, count);
@@ -323,7 +337,6 @@ flash_link_leaves(FlashBuild *build, const FlashOrderedNodes *ordered, bool flat
 	flash_enter_phase(&build->participant, FLASH_PHASE_PARTITION,
 					  ordered->layers.starts[ordered->layers.levels]);
 	flash_carver_init(&leaves.carver, carving, ordered->outline, build->kernels);
-	leaves.carver.offer = take_offers;
 	leaves.outline_size = flash_outline_size(ordered->outline);
 	record_size = INTALIGN(leaves.outline_size + sizeof(uint16) * carving.fanouts[0]);
 	leaves.room = memory / (record_size + sizeof(FlashOutline *) * carving.fanouts[0] +
