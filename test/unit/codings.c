@@ -42,9 +42,14 @@ is_crowded(const FlashTable *table)
 {
 	FlashSketchArray queries = flash_table_slice(table, table->vectors.rows, FLASH_QUERIES);
 	FlashCrowding crowding;
+	FlashTuner tuner;
 
+	flash_tuner_init(&tuner, table->kernels, &table->space, &table->centre, &queries);
+	flash_tuner_observe(&tuner, &table->sketches);
 	flash_crowding_init(&crowding, &table->model, table->kernels, &table->space, &queries);
 	flash_tuner_observe(&crowding.tuner, &table->sketches);
+	EXPECT_EQUAL(flash_may_be_crowded(&crowding, &tuner),
+				 flash_is_crowded(&crowding) || table->space.metric->by_product);
 	return flash_is_crowded(&crowding);
 }
 

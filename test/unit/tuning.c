@@ -89,8 +89,7 @@ observe_table(FlashTuner *tuner, const FlashTable *table)
 {
 	FlashSketchArray queries = flash_table_slice(table, ROWS, FLASH_QUERIES);
 
-	flash_tuner_init(tuner, table->kernels, &table->space, &table->centre,
-					 table->model.header->unit, &queries);
+	flash_tuner_init(tuner, table->kernels, &table->space, &table->centre, &queries);
 	for (int first = 0; first < ROWS; first += FLASH_MULTIPLY_BATCH - 1)
 	{
 		FlashSketchArray rows =

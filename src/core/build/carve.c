@@ -176,7 +176,7 @@ link_leaf(FlashCarver *carver, const FlashOutline **rows, int count, int copies)
 		for (size_t rank = 0; rank < length; rank++)
 		{
 			FlashNear near = nearest[rank];
-			uint32_t other = near == FLASH_NOT_NEAR ? row : flash_near_candidate(near);
+			uint32_t other = near == FLASH_NOT_NEAR ? row : (uint32_t) flash_near_candidate(near);
 			bool is_taken_back = near - other + row <= leaf->nearest[other * length + k - 1];
 
 			leaf->edges[edges] = (Edge){row, near};

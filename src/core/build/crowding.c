@@ -39,10 +39,10 @@ flash_crowding_init(FlashCrowding *crowding, const FlashModel *model, const Flas
 	FlashEncoder encoder;
 
 	FLASH_ASSERT(!model->methods->for_crowds);
+	crowding->step = step;
 	crowding->space = *space;
 	crowding->space.metric = &flash_l2_metric;
-	flash_tuner_init(&crowding->tuner, kernels, &crowding->space, &model->centre,
-					 model->header->unit, &share);
+	flash_tuner_init(&crowding->tuner, kernels, &crowding->space, &model->centre, &share);
 	flash_encoder_init(&encoder, model, kernels);
 	for (int query = 0; query < share.count; query++)
 	{
@@ -51,6 +51,28 @@ flash_crowding_init(FlashCrowding *crowding, const FlashModel *model, const Flas
 		crowding->tuner.radii[query] = blur_radius(&encoder, &row);
 	}
 	flash_encoder_free(&encoder);
+}
+
+/* A crowd is known to be no larger than a truth, unless that lies wholly within it. */
+bool
+flash_may_be_crowded(const FlashCrowding *crowding, const FlashTuner *tuner)
+{
+	const FlashMetric *metric = tuner->space->metric;
+	int queries = crowding->tuner.queries.count;
+	int most = 0;
+
+	if (metric->by_product)
+		return true;
+	for (int query = 0; query < queries; query++)
+	{
+		const FlashTruth *truth = &tuner->truths[query * crowding->step];
+		double radius = crowding->tuner.radii[query];
+
+		most += metric->to_square(truth->distances[FLASH_BASE_ROWS - 1]) < radius * radius
+					? FLASH_MAX_CROWD
+					: FLASH_BASE_ROWS;
+	}
+	return most > MAX_MEAN_CROWD * queries;
 }
 
 /* Copies of one vector are no crowd: no code could tell them apart, and they become twins. */

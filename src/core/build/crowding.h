@@ -17,12 +17,19 @@ typedef struct FlashCrowding
 {
 	FlashSpace space; /* Euclidean, as the graph is, whatever the index's metric */
 	FlashTuner tuner; /* show it every row, through flash_tuner_observe() */
+	int step;         /* between its queries among all */
 } FlashCrowding;
 
 /* Takes an even share of the `queries`. Nothing here is freed. */
 extern void flash_crowding_init(FlashCrowding *crowding, const FlashModel *model,
 								const FlashKernels *kernels, const FlashSpace *space,
 								const FlashSketchArray *queries);
+
+/*
+ * Is that pass needed? The nearest rows that `tuner` has found for all the queries mostly show that
+ * too few of them can be in a crowd.
+ */
+extern bool flash_may_be_crowded(const FlashCrowding *crowding, const FlashTuner *tuner);
 
 /* Are the crowds large enough to call for offset codes? The tuner's truths cover all rows. */
 extern bool flash_is_crowded(const FlashCrowding *crowding);

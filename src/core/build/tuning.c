@@ -52,6 +52,20 @@ decode_query(const FlashTuner *tuner, int query, FlashPoint *point)
 	flash_point_add(point, tuner->centre, 1, tuner->space->coordinates);
 }
 
+/* Of the queries that are not the centre itself. */
+static double
+median_norm(const FlashSketchArray *queries)
+{
+	double norms[FLASH_MAX_TUNING_QUERIES];
+	int count = 0;
+
+	FLASH_ASSERT(queries->count <= FLASH_MAX_TUNING_QUERIES);
+	for (int q = 0; q < queries->count; q++)
+		if (flash_sketch_at(queries, q)->norm > 0)
+			norms[count++] = flash_sketch_at(queries, q)->norm;
+	return count > 0 ? flash_nth_value(norms, count, count / 2) : 1;
+}
+
 static float
 in_units(const FlashTuner *tuner, double norm)
 {
@@ -60,7 +74,7 @@ in_units(const FlashTuner *tuner, double norm)
 
 void
 flash_tuner_init(FlashTuner *tuner, const FlashKernels *kernels, const FlashSpace *space,
-				 const FlashPoint *centre, double unit, const FlashSketchArray *queries)
+				 const FlashPoint *centre, const FlashSketchArray *queries)
 {
 	size_t count = queries->count;
 	size_t padded;
@@ -69,7 +83,7 @@ flash_tuner_init(FlashTuner *tuner, const FlashKernels *kernels, const FlashSpac
 		.kernels = kernels,
 		.space = space,
 		.centre = centre,
-		.unit = unit,
+		.unit = median_norm(queries),
 		.queries = *queries,
 		.weights = flash_weights_create(queries->count, space->coordinates),
 	};

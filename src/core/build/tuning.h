@@ -27,7 +27,7 @@ typedef struct FlashTuner
 	const FlashKernels *kernels;
 	const FlashSpace *space;
 	const FlashPoint *centre;
-	double unit;
+	double unit; /* a typical norm, which keeps squares within the range of floats */
 	FlashSketchArray queries;
 	FlashTruth *truths;
 	double *radii; /* minus infinity, unless the caller sets them before it shows any row */
@@ -44,11 +44,10 @@ typedef struct FlashTuner
 } FlashTuner;
 
 /*
- * `queries` are centred sketches, and must outlast the tuner. The centre and the unit are those of
- * a model, which need not be trained yet. Nothing here is freed.
+ * `queries` are centred sketches, and must outlast the tuner. Nothing here is freed.
  */
 extern void flash_tuner_init(FlashTuner *tuner, const FlashKernels *kernels,
-							 const FlashSpace *space, const FlashPoint *centre, double unit,
+							 const FlashSpace *space, const FlashPoint *centre,
 							 const FlashSketchArray *queries);
 
 /* Compare the queries with some rows of the graph. */

@@ -2,7 +2,6 @@
 
 #include "core/build/crowding.h"
 #include "pg/build/encoding.h"
-#include "pg/build/truth.h"
 
 /* Working memory for a group of rows. */
 typedef struct Encoding
@@ -50,7 +49,8 @@ encode_group(FlashBuild *build, const Encoding *encoding, const FlashSketchArray
 }
 
 bool
-flash_build_encode(FlashBuild *build, const FlashRows *rows, FlashEncodedRows *encoded)
+flash_build_encode(FlashBuild *build, const FlashRows *rows, const FlashTuner *tuner,
+				   FlashEncodedRows *encoded)
 {
 	FlashParticipant *participant = &build->participant;
 	FlashRowPass pass = flash_row_pass(build, rows);
@@ -66,8 +66,12 @@ flash_build_encode(FlashBuild *build, const FlashRows *rows, FlashEncodedRows *e
 											build->bare.size + flash_outline_size(encoded->outline),
 											flash_work_memory(build) / 2);
 	if (watches_crowding)
+	{
 		flash_crowding_init(&crowding, &build->model, build->kernels, &build->space,
 							&rows->queries);
+		watches_crowding = flash_may_be_crowded(&crowding, tuner);
+		flash_broadcast(participant, &watches_crowding, sizeof(watches_crowding));
+	}
 	while (flash_next_group(&pass))
 	{
 		log_error += encode_group(build, &encoding, &pass.group, &encoded->regions);

@@ -4,7 +4,7 @@
 
 #include "core/build/outline.h"
 #include "pg/build/buckets.h"
-#include "pg/build/rows.h"
+#include "pg/build/truth.h"
 
 typedef struct FlashEncodedRows
 {
@@ -15,8 +15,9 @@ typedef struct FlashEncodedRows
 
 /*
  * Everyone calls this. Returns false if the rows are too crowded for the model, and the build
- * should start again with offset codes.
+ * should start again with offset codes. `tuner` has its truths.
  */
-extern bool flash_build_encode(FlashBuild *build, const FlashRows *rows, FlashEncodedRows *encoded);
+extern bool flash_build_encode(FlashBuild *build, const FlashRows *rows, const FlashTuner *tuner,
+							   FlashEncodedRows *encoded);
 
 #endif

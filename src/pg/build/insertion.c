@@ -169,5 +169,5 @@ flash_build_by_insertion(FlashBuild *build, const FlashOrderedNodes *ordered, Fl
 	flash_linker_free(&linker);
 	write_arena(&build->participant, store, writer);
 	flash_workspace_close(&workspace, &build->participant);
-	flash_writer_close(writer, &build->participant);
+	flash_enter_phase(&build->participant, FLASH_PHASE_TUNE, 0);
 }

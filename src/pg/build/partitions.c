@@ -173,7 +173,7 @@ flash_build_by_partitions(FlashBuild *build, const FlashOrderedNodes *ordered, F
 	merge_ranges(&merge, &offers, range_slots);
 	flash_end_scratch(caller);
 	flash_buckets_drop(&offers);
-	flash_writer_close(writer, participant);
+	flash_enter_phase(participant, FLASH_PHASE_TUNE, 0);
 
 	for (int level = 0; level < FLASH_MAX_LEVELS; level++)
 	{

@@ -9,7 +9,7 @@
 #include "pg/build/training.h"
 #include "pg/build/workspace.h"
 
-/* Links and writes the nodes, and closes the writer. */
+/* Links and writes the nodes, and enters the phase of measuring. */
 typedef void (*Builder)(FlashBuild *build, const FlashOrderedNodes *ordered, FlashWriter *writer);
 
 /* As far as training tells. This refuses more rows than an index can hold. */
@@ -55,17 +55,16 @@ choose_builder(FlashBuild *build, FlashNodeId slots)
 }
 
 static void
-build_graph(FlashBuild *build, FlashEncodedRows *encoded, const FlashSketchArray *queries,
-			FlashMeta *meta)
+build_graph(FlashBuild *build, FlashEncodedRows *encoded, const FlashTuner *tuner, FlashMeta *meta)
 {
 	FlashOrderedNodes ordered = flash_build_order(build, encoded, meta->current.rows);
 	FlashWriter writer;
 
 	meta->current.recent_log_error = meta->current.trained_log_error = (float4) encoded->log_error;
-	flash_writer_open(&writer, build, meta, flash_layer_slots(meta->current.rows), queries);
+	flash_writer_open(&writer, build, meta, flash_layer_slots(meta->current.rows));
 	choose_builder(build, writer.slots)(build, &ordered, &writer);
 	flash_ordered_nodes_close(&ordered, &build->participant);
-	flash_build_measure(build, &writer.truth.tuner, &writer.graph);
+	flash_build_measure(build, tuner, &writer.graph);
 	*meta = writer.graph.meta;
 }
 
@@ -76,17 +75,19 @@ flash_build_generation(FlashBuild *build, FlashSpool *spool, uint64 min_rows, ui
 	FlashBuildOutcome outcome = FLASH_TOO_FEW_ROWS;
 	FlashEncodedRows encoded;
 	FlashRows rows;
+	FlashTuner tuner;
 
-	flash_enter_phase(&build->participant, FLASH_PHASE_TRAIN, 0);
 	rows = flash_pick_rows(build, spool);
+	flash_enter_phase(&build->participant, FLASH_PHASE_TRAIN, rows.total);
 	if (rows.total >= min_rows)
 	{
-		flash_build_train(build, &rows);
+		flash_build_train(build, &rows, &tuner);
 		*meta = describe(build, rows.total, number);
-		outcome = flash_build_encode(build, &rows, &encoded) ? FLASH_BUILT : FLASH_TOO_CROWDED;
+		outcome =
+			flash_build_encode(build, &rows, &tuner, &encoded) ? FLASH_BUILT : FLASH_TOO_CROWDED;
 	}
 	flash_spool_close(spool);
 	if (outcome == FLASH_BUILT)
-		build_graph(build, &encoded, &rows.queries, meta);
+		build_graph(build, &encoded, &tuner, meta);
 	return outcome;
 }

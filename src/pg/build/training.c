@@ -56,10 +56,10 @@ train(FlashBuild *build, const FlashRows *rows)
 }
 
 void
-flash_build_train(FlashBuild *build, const FlashRows *rows)
+flash_build_train(FlashBuild *build, const FlashRows *rows, FlashTuner *tuner)
 {
 	if (flash_is_leader(&build->participant))
 		train(build, rows);
-	flash_barrier(&build->participant);
+	flash_find_truths(build, rows, tuner);
 	attach_model(build);
 }

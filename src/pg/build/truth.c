@@ -3,41 +3,18 @@
 #include "pg/build/truth.h"
 
 void
-flash_truth_finder_init(FlashTruthFinder *finder, FlashBuild *build,
-						const FlashSketchArray *queries)
+flash_find_truths(FlashBuild *build, const FlashRows *rows, FlashTuner *tuner)
 {
-	size_t size = flash_sketch_size(queries->format);
+	FlashRowPass pass = flash_row_pass(build, rows);
 
-	finder->participant = &build->participant;
-	finder->waiting =
-		(FlashSketchArray){queries->format, palloc(size * FLASH_MULTIPLY_BATCH), size, 0};
-	flash_tuner_init(&finder->tuner, build->kernels, &build->space, &build->centre,
-					 build->image->unit, queries);
-}
-
-static void
-show_waiting(FlashTruthFinder *finder)
-{
-	flash_tuner_observe(&finder->tuner, &finder->waiting);
-	finder->waiting.count = 0;
-}
-
-void
-flash_truth_finder_add(FlashTruthFinder *finder, const FlashSketch *sketch)
-{
-	FlashSketchArray *waiting = &finder->waiting;
-
-	memcpy((void *) flash_sketch_at(waiting, waiting->count++), sketch, waiting->stride);
-	if (waiting->count == FLASH_MULTIPLY_BATCH)
-		show_waiting(finder);
-}
-
-void
-flash_truth_finder_finish(FlashTruthFinder *finder)
-{
-	show_waiting(finder);
-	flash_pool_truths(finder->participant, &finder->tuner);
-	flash_tuner_add_copies(&finder->tuner);
+	flash_tuner_init(tuner, build->kernels, &build->space, &build->centre, &rows->queries);
+	while (flash_next_group(&pass))
+	{
+		flash_tuner_observe(tuner, &pass.group);
+		flash_report_progress(&build->participant, pass.group.count);
+	}
+	flash_pool_truths(&build->participant, tuner);
+	flash_tuner_add_copies(tuner);
 }
 
 void

@@ -53,15 +53,13 @@ reserve_pages(FlashWriter *writer, FlashBuild *build)
 }
 
 void
-flash_writer_open(FlashWriter *writer, FlashBuild *build, const FlashMeta *meta, uint64 slots,
-				  const FlashSketchArray *queries)
+flash_writer_open(FlashWriter *writer, FlashBuild *build, const FlashMeta *meta, uint64 slots)
 {
 	*writer = (FlashWriter){
 		.slots = flash_first_node(build->index, slots, 1),
 		.batch = (char *) TYPEALIGN(BLCKSZ, palloc((size_t) (HELD_PAGES + 1) * BLCKSZ)),
 		.writing = &build->participant.shared->writing,
 	};
-	flash_truth_finder_init(&writer->truth, build, queries);
 	flash_graph_init(&writer->graph, build->index, meta, &build->model);
 	writer->graph.predecessor = build->spec->meta.current.number;
 	writer->pages = FLASH_DIVIDE_UP(slots, writer->graph.slots_per_page);
@@ -162,8 +160,6 @@ flash_writer_put(FlashWriter *writer, FlashNode *node)
 
 	if (node->state != FLASH_NODE_FREE)
 		node->link = flash_placed_id(writer, node->link);
-	if (node->state != FLASH_NODE_FREE && node->level == 0)
-		flash_truth_finder_add(&writer->truth, flash_node_sketch(layout, node));
 	for (int lane = 0; lane < node->count; lane++)
 		ids[lane] = flash_placed_id(writer, ids[lane]);
 	flash_directory_put(&writer->directory,
@@ -180,11 +176,4 @@ flash_writer_end(FlashWriter *writer)
 {
 	write_batch(writer);
 	flash_directory_end(&writer->directory);
-}
-
-void
-flash_writer_close(FlashWriter *writer, FlashParticipant *participant)
-{
-	flash_truth_finder_finish(&writer->truth);
-	flash_enter_phase(participant, FLASH_PHASE_TUNE, 0);
 }

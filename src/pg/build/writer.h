@@ -5,7 +5,7 @@
 #ifndef FLASH_PG_BUILD_WRITER_H
 #define FLASH_PG_BUILD_WRITER_H
 
-#include "pg/build/truth.h"
+#include "pg/build/build.h"
 #include "pg/storage/directory_write.h"
 #include "pg/storage/graph.h"
 
@@ -19,9 +19,6 @@ typedef struct FlashWriter
 	BlockNumber *blocks;
 	BlockNumber first;
 
-	/* Writing mostly waits for WAL, so the search for the queries' neighbours is cheapest here. */
-	FlashTruthFinder truth;
-
 	pg_atomic_uint32 *writing; /* how many participants are writing pages just now */
 	FlashDirectoryWriter directory;
 	char *batch;        /* pages that are being filled */
@@ -34,7 +31,7 @@ typedef struct FlashWriter
  * meanwhile is that of the build's spec. Everyone calls this.
  */
 extern void flash_writer_open(FlashWriter *writer, FlashBuild *build, const FlashMeta *meta,
-							  uint64 slots, const FlashSketchArray *queries);
+							  uint64 slots);
 
 /* The id that a slot has in the index. */
 extern FlashNodeId flash_placed_id(const FlashWriter *writer, FlashNodeId slot);
@@ -48,8 +45,5 @@ extern void flash_writer_begin(FlashWriter *writer, FlashNodeId first);
 extern FlashNode *flash_writer_next(FlashWriter *writer);
 extern void flash_writer_put(FlashWriter *writer, FlashNode *node);
 extern void flash_writer_end(FlashWriter *writer);
-
-/* Wait for all runs to be written, and enter the phase of measuring. Everyone calls this. */
-extern void flash_writer_close(FlashWriter *writer, FlashParticipant *participant);
 
 #endif
