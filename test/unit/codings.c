@@ -63,6 +63,28 @@ test_choice(FlashSpread spread, int dimensions, const FlashMetric *metric, Flash
 				 dimensions, flash_metric_name(metric), wanted);
 }
 
+static void
+test_centroids(void)
+{
+	const FlashTable *table = flash_table(FLASH_EMBEDDED, ROWS, 200, &flash_l2_metric);
+	const FlashDistanceComputer *computer = &table->computer;
+	int sums[FLASH_MAX_TABLE_SIZE] = {0};
+	uint8_t entries[FLASH_MAX_TABLE_SIZE];
+	int members[256];
+
+	for (int count = 1; count <= LENGTH(members); count++)
+	{
+		members[count - 1] = 7 * count;
+		computer->make_table(computer, flash_table_code(table, 7 * count), entries);
+		for (size_t i = 0; i < computer->table_size; i++)
+			sums[i] += entries[i];
+		table->model.methods->make_centroid(computer, table->codes, members, count, entries);
+		for (size_t i = 0; i < computer->table_size; i++)
+			EXPECT_NEAR(entries[i], (double) sums[i] / count, 1.01);
+	}
+	flash_report("a centroid is the mean of its members' tables");
+}
+
 static FlashQuality
 quality_of(FlashIndex *index, int ef_search)
 {
@@ -185,6 +207,7 @@ int
 main(void)
 {
 	test_minifloats();
+	test_centroids();
 	test_choice(FLASH_EMBEDDED, 64, &flash_l2_metric, FLASH_CODING_PLAIN);
 	test_choice(FLASH_COPIES, 64, &flash_l2_metric, FLASH_CODING_PLAIN);
 	test_choice(FLASH_LOPSIDED, 64, &flash_cosine_metric, FLASH_CODING_PLAIN);

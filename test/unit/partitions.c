@@ -70,6 +70,18 @@ opposite_rows(void)
 	return vectors;
 }
 
+/* The variance of the elements falls gently, as that of an embedding's components does. */
+static FlashVectors
+fading_rows(int dimensions)
+{
+	FlashVectors vectors = flash_vectors(FLASH_GAUSSIAN, ROWS, dimensions);
+
+	for (int row = 0; row < ROWS; row++)
+		for (int i = 0; i < dimensions; i++)
+			flash_vector(&vectors, row)[i] /= sqrtf((float) (i + 20));
+	return vectors;
+}
+
 static double
 squared_distance(const Outlines *outlines, int a, int b)
 {
@@ -227,9 +239,35 @@ test_carving(FlashSpread spread, bool offsets, double least_share)
 				 flash_spread_names[spread]);
 }
 
+/* The table's outlines must keep its distances, whether or not they come from its codes' products.
+ */
+static void
+test_outlines(int dimensions, bool shared)
+{
+	Outlines *outlines = outline_table(fading_rows(dimensions), false);
+	const FlashTable *table = outlines->table;
+	int agreeing = 0;
+
+	EXPECT_EQUAL(table->outline_basis->is_shared, shared);
+	for (int row = 0; row + 2 < ROWS; row++)
+	{
+		const float *vector = flash_vector(&table->vectors, row);
+
+		agreeing +=
+			(squared_distance(outlines, row, row + 1) < squared_distance(outlines, row, row + 2)) ==
+			(flash_table_distance(table, vector, row + 1) <
+			 flash_table_distance(table, vector, row + 2));
+	}
+	EXPECT_WITHIN(agreeing, 0.8 * ROWS, ROWS);
+	flash_report("outlines of %d dimensions keep %d of %d comparisons", dimensions, agreeing,
+				 ROWS - 2);
+}
+
 int
 main(void)
 {
+	test_outlines(DIMENSIONS, false);
+	test_outlines(384, true);
 	test_nearest(outline_table(flash_vectors(FLASH_EMBEDDED, ROWS, DIMENSIONS), false));
 	test_nearest(outline_table(opposite_rows(), false));
 	test_nearest(outline_table(flash_vectors(FLASH_TIGHT, ROWS, DIMENSIONS), true));
