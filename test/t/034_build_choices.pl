@@ -55,6 +55,14 @@ for my $case (
 like(build('coding = offset, subspaces = 8'), qr/WARNING: .* cannot have coding "offset"/, 'a coding that is ruled out');
 is(stat_of($node, 'items_v', 'coding'), 'plain', 'is chosen from the data');
 
+query(
+	$node, q{
+	CREATE TABLE wide AS
+	SELECT array(SELECT sin(i * j) FROM generate_series(1, 1024) AS j)::vector(1024) AS v
+	FROM generate_series(1, 1100) AS i;
+	CREATE INDEX wide_v ON wide USING flash_hnsw (v) WITH (subspaces = 1, pca_dims = 1024)});
+is(stat_of($node, 'wide_v', 'subspaces, pca_dims'), '1|1024', 'the most lopsided shape of code is taken as asked');
+
 build('layout = fast');
 my $pages = query($node, q{SELECT pg_relation_size('items_v') / 8192});
 

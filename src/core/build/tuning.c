@@ -52,9 +52,9 @@ decode_query(const FlashTuner *tuner, int query, FlashPoint *point)
 	flash_point_add(point, tuner->centre, 1, tuner->space->coordinates);
 }
 
-/* Of the queries that are not the centre itself. */
+/* As a model's unit is chosen, from the queries that are not the centre itself. */
 static double
-median_norm(const FlashSketchArray *queries)
+typical_norm(const FlashSketchArray *queries)
 {
 	double norms[FLASH_MAX_TUNING_QUERIES];
 	int count = 0;
@@ -63,7 +63,7 @@ median_norm(const FlashSketchArray *queries)
 	for (int q = 0; q < queries->count; q++)
 		if (flash_sketch_at(queries, q)->norm > 0)
 			norms[count++] = flash_sketch_at(queries, q)->norm;
-	return count > 0 ? flash_nth_value(norms, count, count / 2) : 1;
+	return count > 0 ? flash_nth_value(norms, count, count * 9 / 10) : 1;
 }
 
 static float
@@ -83,7 +83,7 @@ flash_tuner_init(FlashTuner *tuner, const FlashKernels *kernels, const FlashSpac
 		.kernels = kernels,
 		.space = space,
 		.centre = centre,
-		.unit = median_norm(queries),
+		.unit = typical_norm(queries),
 		.queries = *queries,
 		.weights = flash_weights_create(queries->count, space->coordinates),
 	};

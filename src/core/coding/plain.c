@@ -144,6 +144,7 @@ average_rows(FlashSquares squares, const uint8_t *const *codes, int count, size_
 		((Pairs *) wholes)[code_bytes + i] = sums[2];
 		((Pairs *) highs)[code_bytes + i] = sums[3];
 	}
+	FLASH_ASSERT(code_bytes > 0);
 	for (size_t j = 0; j < code_bytes * FLASH_CENTROIDS; j++)
 	{
 		uint16_t low = (uint16_t) (wholes[j] - (highs[j] << 8) + half);

@@ -138,7 +138,7 @@ choose_components(const FlashTraining *training, const FlashTrial *trial, int su
 {
 	int most = FLASH_MIN(trial->rank, subspaces * MAX_CHOSEN_SUBSPACE_DIMS);
 	int start = trial->directions ? most : FLASH_MIN(most, subspaces * 3);
-	Choice best = {.merit = -1};
+	Choice best = {.merit = -INFINITY};
 
 	if (training->components)
 		start = training->components;

@@ -38,7 +38,7 @@ flash_trial_free(FlashTrial *trial)
 	flash_free(trial->neighbours.rows);
 }
 
-/* A rotation takes whole quartets, so up to three of the last, weakest components stay alone. */
+/* A rotation takes whole quartets, so up to three of the last, weakest of these stay alone. */
 static void
 mix_components(float *values, int rows, size_t stride, int length)
 {

@@ -50,7 +50,7 @@ flash_edge_lists_create(FlashParticipant *participant, int capacity, FlashNodeId
 	size_t size = lists.store.layout.block_offset;
 
 	lists.file = flash_temp_files_create(participant, 1, (uint64) size * slots);
-	lists.buffer = flash_slot_buffer(lists.file, size);
+	lists.buffer = flash_slot_buffer(lists.file, size, FLASH_TEMP_WRITE_SIZE);
 	return lists;
 }
 

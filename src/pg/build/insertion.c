@@ -32,7 +32,8 @@ count_step(FlashBuild *build, uint64 step)
 static void
 load_nodes(FlashBuild *build, const FlashOrderedNodes *ordered, FlashStore *store)
 {
-	FlashSlotBuffer reader = flash_slot_buffer(ordered->nodes, build->bare.size);
+	FlashSlotBuffer reader =
+		flash_slot_buffer(ordered->nodes, build->bare.size, FLASH_TEMP_WRITE_SIZE);
 	FlashSteps slots;
 
 	while (flash_claim_steps(&build->participant, store->methods->limit(store), MAX_CLAIM, &slots))

@@ -125,7 +125,8 @@ draw_leaders(const Leaves *leaves, int level, FlashCandidates *leaders)
 	const FlashNodeId *starts = leaves->ordered->layers.starts + level;
 	int wanted = leaves->layers[level].leaders;
 	uint64 rows = starts[1] - starts[0];
-	FlashSlotBuffer reader = flash_slot_buffer(leaves->ordered->outlines, leaves->outline_size);
+	FlashSlotBuffer reader =
+		flash_slot_buffer(leaves->ordered->outlines, leaves->outline_size, FLASH_TEMP_WRITE_SIZE);
 
 	flash_candidates_init(leaders, leaves->ordered->outline, leaves->build->kernels, wanted);
 	for (int i = 0; i < wanted; i++)
@@ -173,7 +174,8 @@ partition_layer(Leaves *leaves, int level)
 	FlashParticipant *participant = &leaves->build->participant;
 	const FlashNodeId *starts = leaves->ordered->layers.starts + level;
 	int fanout = leaves->carver.carving.fanouts[0];
-	FlashSlotBuffer reader = flash_slot_buffer(leaves->ordered->outlines, leaves->outline_size);
+	FlashSlotBuffer reader =
+		flash_slot_buffer(leaves->ordered->outlines, leaves->outline_size, FLASH_TEMP_WRITE_SIZE);
 	FlashNear *nearest = palloc(sizeof(FlashNear) * fanout * BATCH_ROWS);
 	FlashCandidates leaders;
 	FlashSteps steps;

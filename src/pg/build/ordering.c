@@ -129,11 +129,12 @@ order_piece(Piece *piece)
 }
 
 static Output
-open_output(const FlashLayout *bare, const FlashOrderedNodes *ordered)
+open_output(const FlashLayout *bare, const FlashOrderedNodes *ordered, size_t size)
 {
-	return (Output){flash_slot_buffer(ordered->nodes, bare->size),
-					flash_slot_buffer(ordered->codes, bare->own_code_bytes),
-					flash_slot_buffer(ordered->outlines, flash_outline_size(ordered->outline))};
+	return (Output){
+		flash_slot_buffer(ordered->nodes, bare->size, size / 3),
+		flash_slot_buffer(ordered->codes, bare->own_code_bytes, size / 3),
+		flash_slot_buffer(ordered->outlines, flash_outline_size(ordered->outline), size / 3)};
 }
 
 static void
@@ -148,7 +149,8 @@ static void
 order_regions(FlashBuild *build, const FlashBuckets *regions, const FlashOrderedNodes *ordered)
 {
 	const FlashLayout *bare = &build->bare;
-	size_t memory = flash_work_memory(build) - 2 * 3 * FLASH_TEMP_WRITE_SIZE; /* less the outputs */
+	size_t buffered = Min(flash_work_memory(build) / 8, 3 * FLASH_TEMP_WRITE_SIZE);
+	size_t memory = flash_work_memory(build) - buffered - buffered / FLASH_FANOUT;
 	size_t room = Min(memory / (regions->record_size + bare->own_code_bytes + BYTES_PER_ROW),
 					  PG_INT32_MAX / 4);
 	Piece piece = {
@@ -156,7 +158,8 @@ order_regions(FlashBuild *build, const FlashBuckets *regions, const FlashOrdered
 		.ordered = ordered,
 		.record_size = regions->record_size,
 		.records = flash_bucket_buffer(regions, &room),
-		.outputs = {open_output(bare, ordered), open_output(bare, ordered)},
+		.outputs = {open_output(bare, ordered, buffered),
+					open_output(bare, ordered, buffered / FLASH_FANOUT)},
 	};
 	int *queue = flash_largest_buckets_first(regions);
 	FlashSteps step;

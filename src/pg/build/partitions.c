@@ -165,7 +165,7 @@ flash_build_by_partitions(FlashBuild *build, const FlashOrderedNodes *ordered, F
 
 	flash_enter_phase(participant, FLASH_PHASE_WRITE, writer->slots);
 	caller = flash_begin_scratch();
-	merge.reader = flash_slot_buffer(ordered->nodes, build->bare.size);
+	merge.reader = flash_slot_buffer(ordered->nodes, build->bare.size, FLASH_TEMP_WRITE_SIZE);
 	merge.codes = flash_code_set(ordered->codes, build->bare.own_code_bytes, writer->slots,
 								 memory / 2, FLASH_MAX_POOL_TARGETS);
 	flash_selector_init(&merge.selector, &build->computer, &writer->graph.store, rule.slack,

@@ -4,9 +4,9 @@
 #include "pg/build/slot_file.h"
 
 FlashSlotBuffer
-flash_slot_buffer(const FlashTempFile *file, size_t record_size)
+flash_slot_buffer(const FlashTempFile *file, size_t record_size, size_t size)
 {
-	uint32 room = FLASH_TEMP_WRITE_SIZE / record_size + 1;
+	uint32 room = size / record_size + 1;
 
 	return (FlashSlotBuffer){.file = file,
 							 .record_size = record_size,

@@ -16,7 +16,9 @@ typedef struct FlashSlotBuffer
 	FlashNodeId end;
 } FlashSlotBuffer;
 
-extern FlashSlotBuffer flash_slot_buffer(const FlashTempFile *file, size_t record_size);
+/* It takes about `size` bytes. More than FLASH_TEMP_WRITE_SIZE gains nothing. */
+extern FlashSlotBuffer flash_slot_buffer(const FlashTempFile *file, size_t record_size,
+										 size_t size);
 
 /* The record of a slot, until the next call. It reads ahead, but not as far as `limit`. */
 extern const void *flash_read_slot(FlashSlotBuffer *buffer, FlashNodeId slot, FlashNodeId limit);
