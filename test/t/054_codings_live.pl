@@ -44,7 +44,8 @@ for my $name ('direction, fast', 'direction, compact', 'offset, fast')
 	stop_clients($clients, "$name: the writers meet no error before the crash");
 	is_sound($primary, "$name: nor is a row lost in a crash");
 
-	query($primary, 'DELETE FROM items WHERE id % 7 = 0; VACUUM items;' . insert_rows(100));
+	# A plain VACUUM passes over a page that a checkpoint has pinned, and only a primary's scans prune.
+	query($primary, 'DELETE FROM items WHERE id % 7 = 0; VACUUM (FREEZE) items;' . insert_rows(100));
 	$primary->wait_for_catchup($standby, 'replay', $primary->lsn('flush'));
 	is(query($standby, $ANSWERS), query($primary, $ANSWERS), "$name: a standby gives the same answers");
 	is(stat_of($standby, 'items_v', 'coding'), $coding, "$name: the index still has it");
