@@ -30,6 +30,7 @@ typedef struct FlashPanel
 	/* Where the rows are the candidates: what earlier panels have measured for each later one. */
 	Distances *mirror;
 	int mirror_panels;
+	Distances own[LANES]; /* and the distances among the panel's own rows */
 
 	union
 	{
@@ -187,10 +188,10 @@ add_bits(uint32_t a, uint32_t b, uint32_t c, uint32_t *carry)
  * and Seal).
  */
 FLASH_VECTORISED static void
-multiply_bits(FlashPanel *restrict panel, const uint32_t *values, int count, int words)
+multiply_bits(FlashPanel *restrict panel, const uint32_t *values, int count, int lanes, int words)
 {
 	for (int i = 0; i < count; i++, values += words)
-		for (int start = 0; start < panel->lanes; start += HELD_LANES)
+		for (int start = 0; start < lanes; start += HELD_LANES)
 		{
 			uint32_t ones[HELD_LANES] = {0};
 			uint32_t twos[HELD_LANES] = {0};
@@ -312,8 +313,9 @@ keep_nearest(const Stretch *stretch, FlashNear (*restrict nearest)[LANES], int k
 		sink(*stretch, nearest, k);
 }
 
+/* Only the first `lanes` are sure to be measured. */
 static void
-measure_stretch(const FlashCandidates *candidates, int first, int count)
+measure_stretch(const FlashCandidates *candidates, int first, int count, int lanes)
 {
 	FlashPanel *panel = candidates->panel;
 	const uint8_t *values = candidates->values + value_bytes(candidates->format) * first;
@@ -327,9 +329,9 @@ measure_stretch(const FlashCandidates *candidates, int first, int count)
 	}
 	if (kind == FLASH_OUTLINE_LEVELS)
 		candidates->kernels->multiply(values, count, FLASH_NARROW_BITS, (int8_t *) panel->words,
-									  panel->lanes, width, panel->products[0]);
+									  lanes, width, panel->products[0]);
 	else
-		multiply_bits(panel, (const uint32_t *) values, count, width / 4);
+		multiply_bits(panel, (const uint32_t *) values, count, lanes, width / 4);
 	if (kind == FLASH_OUTLINE_SETS)
 		products_to_jaccard(panel, candidates->squares + first, count);
 	else
@@ -358,14 +360,13 @@ reserve_mirror(FlashPanel *panel, int rows)
 	panel->mirror_panels = panels;
 }
 
-/* Distances are symmetric, so a stretch of later rows need not measure this panel's again. */
+/* Distances are symmetric: copy `count` candidates' in `lanes` lanes to `target`, from `column` on.
+ */
 static void
-reflect_stretch(FlashPanel *panel, int first)
+reflect(const FlashPanel *panel, int count, int lanes, Distances *target, int column)
 {
-	Distances *mirror = mirror_of(panel, first) + panel->first_row;
-
-	for (int lane = 0; lane < LANES; lane += 4)
-		for (int candidate = 0; candidate < STRETCH; candidate += 4)
+	for (int lane = 0; lane < lanes; lane += 4)
+		for (int candidate = 0; candidate < count; candidate += 4)
 		{
 			Quad square[4];
 
@@ -373,49 +374,68 @@ reflect_stretch(FlashPanel *panel, int first)
 				memcpy(&square[i], &panel->distances[candidate + i][lane], sizeof(square[i]));
 			transpose(square);
 			for (int i = 0; i < 4; i++)
-				memcpy(&mirror[lane + i][first % LANES + candidate], &square[i], sizeof(square[i]));
+				memcpy(&target[lane + i][column + candidate], &square[i], sizeof(square[i]));
 		}
 }
 
-/* The stretch is of the panel's own rows, from lane `own` on. */
 FLASH_VECTORISED static void
-hide_later_rows(Distances *restrict distances, int own)
+hide_later_rows(Distances *restrict distances, int count)
 {
-	for (int i = 0; i < STRETCH; i++)
+	for (int i = 0; i < count; i++)
 		for (int lane = 0; lane < LANES; lane++)
-			distances[i][lane] |= lane < own + i ? FLASH_NOT_NEAR : 0;
+			distances[i][lane] |= lane < i ? FLASH_NOT_NEAR : 0;
 }
 
-/* Up to the panel's own rows, all candidates are earlier ones, so one list serves for both. */
+/* A few of the panel's rows at a time are measured from those up to them. */
+static void
+pass_own_rows(const FlashCandidates *candidates, int k, int earlier, FlashNear (*nearest)[LANES])
+{
+	FlashPanel *panel = candidates->panel;
+	Stretch own = {panel->own, panel->first_row, panel->lanes, panel->lanes};
+
+	for (int first = 0; first < own.count; first += HELD_LANES)
+	{
+		int count = FLASH_MIN(own.count - first, HELD_LANES);
+
+		measure_stretch(candidates, own.first + first, count, first + count);
+		memcpy(panel->own + first, panel->distances, sizeof(Distances) * count);
+		reflect(panel, count, first, panel->own, first);
+	}
+	for (int i = 0; i < own.count; i++)
+		panel->own[i][i] = FLASH_NOT_NEAR;
+
+	/* So far all candidates were earlier ones, and one list has served for both. */
+	memcpy(nearest + k, nearest, sizeof(nearest[0]) * earlier);
+	keep_nearest(&own, nearest, k);
+	hide_later_rows(panel->own, own.count);
+	keep_nearest(&own, nearest + k, earlier);
+}
+
+/* Where the rows are the candidates, a later panel need not measure this one's again. */
 static void
 pass_candidates(const FlashCandidates *candidates, int k, int earlier, FlashNear (*nearest)[LANES])
 {
 	FlashPanel *panel = candidates->panel;
-	int first_row = panel->first_row;
+	int first = 0;
 
 	memset(nearest, 0xff, sizeof(nearest[0]) * k);
-	for (int first = 0; first < candidates->count; first += STRETCH)
+	if (earlier > 0)
 	{
-		Stretch stretch = {panel->distances, first, FLASH_MIN(candidates->count - first, STRETCH),
-						   panel->lanes};
-		bool is_own = earlier > 0 && first >= first_row && first < first_row + LANES;
+		if (panel->first_row > 0)
+			keep_nearest(
+				&(Stretch){mirror_of(panel, panel->first_row), 0, panel->first_row, panel->lanes},
+				nearest, k);
+		pass_own_rows(candidates, k, earlier, nearest);
+		first = panel->first_row + LANES;
+	}
+	for (; first < candidates->count; first += STRETCH)
+	{
+		int count = FLASH_MIN(candidates->count - first, STRETCH);
 
-		if (first < first_row)
-			stretch.distances = mirror_of(panel, first_row) + first;
-		else
-			measure_stretch(candidates, first, stretch.count);
-		if (first == first_row)
-			memcpy(nearest + k, nearest, sizeof(nearest[0]) * earlier);
-		for (int i = 0; is_own && i < STRETCH; i++)
-			stretch.distances[i][first - first_row + i] = FLASH_NOT_NEAR;
-		keep_nearest(&stretch, nearest, k);
-		if (is_own)
-		{
-			hide_later_rows(stretch.distances, first - first_row);
-			keep_nearest(&stretch, nearest + k, earlier);
-		}
-		else if (earlier > 0 && first > first_row)
-			reflect_stretch(panel, first);
+		measure_stretch(candidates, first, count, panel->lanes);
+		keep_nearest(&(Stretch){panel->distances, first, count, panel->lanes}, nearest, k);
+		if (earlier > 0)
+			reflect(panel, count, LANES, mirror_of(panel, first) + panel->first_row, first % LANES);
 	}
 }
 
@@ -435,7 +455,7 @@ flash_nearest(const FlashCandidates *candidates, const FlashOutline *const *rows
 
 		flash_poll();
 		fill_panel(candidates->panel, rows + first, lanes, value_bytes(candidates->format));
-		candidates->panel->first_row = earlier > 0 ? (int32_t) first : 0;
+		candidates->panel->first_row = (int32_t) first;
 		pass_candidates(candidates, k, earlier, lists);
 		for (int rank = 0; rank < k + earlier; rank++)
 			for (int lane = 0; lane < lanes; lane++)

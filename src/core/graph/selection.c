@@ -100,25 +100,30 @@ add_present_neighbours(FlashSelector *selector, FlashNode *owner, const uint64_t
 												selector->old_codes + lane * computer->code_bytes});
 }
 
-/* Close the lanes, from `first_group` on, of the candidates that `kept` occludes. */
+/*
+ * Close the lanes, from `first_group` on, of the candidates that `kept` occludes. A group whose
+ * first batch is closed is measured from its second.
+ */
 static void
 occlude(FlashSelector *selector, const FlashCandidate *kept, int first_group, int groups)
 {
 	const FlashDistanceComputer *computer = selector->computer;
-	uint16_t distances[FLASH_GROUP_LANES] = {0};
+	uint16_t distances[FLASH_GROUP_LANES + FLASH_BATCH_LANES] = {0};
 	bool has_table = false;
 
 	for (int group = first_group; group < groups; group++)
 	{
 		size_t first = (size_t) group * FLASH_GROUP_LANES;
+		int closed = (uint16_t) selector->open[group] == 0 ? FLASH_BATCH_LANES : 0;
 
 		if (selector->open[group] == 0)
 			continue;
 		if (!has_table)
 			flash_make_lane_table(computer, kept->code, selector->table);
 		has_table = true;
-		computer->measure(selector->table, selector->block + first * computer->code_bytes,
-						  computer->code_bytes, selector->open[group], FLASH_FAR, distances);
+		computer->measure(
+			selector->table, selector->block + (first + closed) * computer->code_bytes,
+			computer->code_bytes, selector->open[group] >> closed, FLASH_FAR, distances + closed);
 		selector->open[group] &= ~flash_lanes_less(distances, selector->limits + first);
 	}
 }

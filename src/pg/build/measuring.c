@@ -4,6 +4,10 @@
 #include "pg/build/measuring.h"
 #include "pg/build/rows.h"
 
+/* Each takes a search as wide as an insert's. Only a severalfold change from their mean counts as
+ * drift. */
+#define SPACING_QUERIES 128
+
 typedef struct Measuring
 {
 	FlashParticipant *participant;
@@ -13,6 +17,7 @@ typedef struct Measuring
 	FlashEncoder encoder;
 	FlashLinker linker;
 	uint8 *code;
+	int spacing_step;   /* between the queries whose spacing is measured */
 	double log_spacing; /* the sum over this participant's queries */
 } Measuring;
 
@@ -29,7 +34,7 @@ measure_spacing(Measuring *measuring, int query)
 
 /*
  * Run the open queries, and pool everyone's hits. The first round, in which all are open, also
- * measures each one's spacing while its pages are at hand.
+ * measures the spacing of some while their pages are at hand.
  */
 static void
 run_round(Measuring *measuring)
@@ -51,7 +56,7 @@ run_round(Measuring *measuring)
 		options.left_out = &flash_payload_at(&tuner->queries, query)->row;
 		hits[query] =
 			flash_tuner_hits(tuner, measuring->store, measuring->encoder.model, query, options);
-		if (calibration->failed.ef_search == 0)
+		if (calibration->failed.ef_search == 0 && query % measuring->spacing_step == 0)
 			measuring->log_spacing += measure_spacing(measuring, query);
 		flash_report_progress(participant, 1);
 	}
@@ -74,8 +79,10 @@ flash_build_measure(FlashBuild *build, const FlashTuner *tuner, FlashGraph *grap
 		.store = &graph->store,
 		.calibration = flash_calibration_begin(
 			queries, flash_calibration_target(queries, options->target_recall)),
+		.spacing_step = FLASH_DIVIDE_UP(queries, SPACING_QUERIES),
 		.code = palloc(build->layout.own_code_bytes),
 	};
+	int spaced = FLASH_DIVIDE_UP(queries, measuring.spacing_step);
 
 	graph->blocks = RelationGetNumberOfBlocks(graph->index);
 	flash_encoder_init(&measuring.encoder, &build->model, build->kernels);
@@ -90,6 +97,6 @@ flash_build_measure(FlashBuild *build, const FlashTuner *tuner, FlashGraph *grap
 	generation->tuned_recall = (float4) measuring.calibration.recall;
 	if (graph->meta.version >= 2)
 		generation->trained_log_spacing = generation->recent_log_spacing =
-			(float4) (flash_sum(&build->participant, measuring.log_spacing) / queries);
+			(float4) (flash_sum(&build->participant, measuring.log_spacing) / spaced);
 	flash_graph_unpin(graph);
 }
