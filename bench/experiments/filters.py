@@ -13,7 +13,7 @@ from bench.datasets.dataset import Dataset
 from bench.experiments.extras import WORKING_RECALL
 from bench.measure import filters
 from bench.measure.filters import KEY_COLUMNS, Outcome, Plan, Task
-from bench.measure.search import prewarm
+from bench.measure.warmth import prewarm
 from bench.progress import say
 from bench.results import Record
 from bench.server.cluster import Connection

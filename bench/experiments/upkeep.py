@@ -9,7 +9,8 @@ from psycopg import sql
 from bench.datasets.dataset import Dataset
 from bench.measure import upkeep
 from bench.measure.recall import Judge
-from bench.measure.search import Contender, prewarm
+from bench.measure.search import Contender
+from bench.measure.warmth import prewarm
 from bench.results import Record
 from bench.server.index import Recipe
 from bench.workbench import Workbench

@@ -4,7 +4,7 @@ The indexes share a table and take turns to be the one that is maintained.
 """
 
 from bench.datasets.dataset import Dataset
-from bench.measure.search import prewarm
+from bench.measure.warmth import prewarm
 from bench.measure.writes import BATCH, insert, race_writers, vacuum_a_tenth
 from bench.progress import say
 from bench.results import Record

@@ -13,6 +13,7 @@ from psycopg import sql
 from bench.measure.activity import Span, StateWatch, WaitWatch, divide_work, spans_around_workers
 from bench.measure.memory import MemoryWatch
 from bench.measure.traffic import accounting
+from bench.measure.warmth import prewarm_table
 from bench.progress import say
 from bench.server.cluster import Cluster, Connection, set_all, value
 from bench.server.index import FLASH, Index
@@ -156,4 +157,7 @@ def build_repeatedly(cluster: Cluster, index: Index, count: int) -> None:
     while len(index.builds) < count:
         with cluster.connect() as connection:
             connection.execute(index.drop_statement())
+            # Or the first build of the first index would read the table in for all the others.
+            if count > 1:
+                prewarm_table(connection, index.table)
         index.builds.append(build_index(cluster, index))

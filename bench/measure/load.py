@@ -7,7 +7,8 @@ from contextlib import ExitStack
 from statistics import median
 from typing import Any
 
-from bench.measure.search import Answers, Client, Contender, open_client, prewarm
+from bench.measure.search import Answers, Client, Contender, open_client
+from bench.measure.warmth import prewarm
 from bench.server.cluster import DEFAULT_SHARED_BUFFERS, Cluster
 
 WORKING_RECALL = 0.95

@@ -111,22 +111,3 @@ def open_client(cluster: Cluster, contender: Contender) -> Iterator[Client]:
         client = Client(connection, contender)
         client.take_turn()
         yield client
-
-
-def prewarm(connection: Connection, index: Index) -> None:
-    """Read the index, its table and the table's TOAST into shared buffers, if pg_prewarm exists.
-
-    A table that could not stay there is left out, or it would only push out the index.
-    """
-    if not value(connection, "SELECT to_regproc('pg_prewarm')"):
-        return
-    fits = "SELECT pg_table_size(%s) < pg_size_bytes(current_setting('shared_buffers'))"
-    if value(connection, fits, index.table.name):
-        connection.execute(
-            "SELECT pg_prewarm(relation) FROM pg_class "
-            "LEFT JOIN pg_index ON indrelid = reltoastrelid, "
-            "unnest(ARRAY[oid, reltoastrelid, indexrelid]) relation "
-            "WHERE oid = %s::regclass AND relation <> 0",
-            (index.table.name,),
-        )
-    connection.execute("SELECT pg_prewarm(%s::regclass)", (index.name,))

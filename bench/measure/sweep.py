@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from bench.measure.recall import HIGHEST_RECALL
-from bench.measure.search import DEFAULT_WIDTH, Answers, Client, Contender, open_client, prewarm
+from bench.measure.search import DEFAULT_WIDTH, Answers, Client, Contender, open_client
+from bench.measure.warmth import prewarm
 from bench.progress import say
 from bench.server.cluster import Cluster
 
