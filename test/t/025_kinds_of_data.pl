@@ -71,6 +71,7 @@ for my $kind (
 }
 
 # Most of so many crowds have no node on the top layer, and are found only by the long edges below it.
+# One process builds the same graph each time.
 for my $dimensions (2, 3)
 {
 	my $towns = "noise(-1 - id % 120, $dimensions, 90) + noise(id, $dimensions, 0.1)";
@@ -79,6 +80,7 @@ for my $dimensions (2, 3)
 		$node, qq{
 		DROP TABLE items;
 		CREATE UNLOGGED TABLE items AS @{[ rows_of($towns, 30_000) ]};
+		SET max_parallel_maintenance_workers = 0;
 		CREATE INDEX items_v ON items USING flash_hnsw (v vector_l2_ops) WITH (coding = 'offset')});
 	cmp_ok(stat_of($node, 'items_v', 'ef_search'), '<=', 32, "towns in $dimensions dimensions: a narrow search does");
 	cmp_ok(recall($node, 'items', queries_for($towns), work => 0.01), '>=', 0.95, 'and finds their rows');
